@@ -1,0 +1,1 @@
+"""POD, the networks, their training and the trained model."""

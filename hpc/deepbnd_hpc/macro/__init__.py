@@ -1,0 +1,1 @@
+"""The part: its mesh, loads, FE² solution and resolved simulation."""

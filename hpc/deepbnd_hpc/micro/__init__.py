@@ -1,0 +1,1 @@
+"""Cell problems: one interface, two engines."""

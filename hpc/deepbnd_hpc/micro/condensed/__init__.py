@@ -1,0 +1,1 @@
+"""The engine for disc lattices: tabulated unit cells and nested dissection."""

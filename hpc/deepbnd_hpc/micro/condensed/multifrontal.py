@@ -1,0 +1,113 @@
+"""The compiled solver that follows a plan. Unsigned indices spare Numba's checks for negative ones."""
+
+import numpy as np
+from numba import njit, uint64
+
+from ...aliases import Array
+from .plan import Plan
+from .tiles import TILE, eliminate
+
+LOADS = 3
+
+
+@njit(cache=True, inline="always")
+def _column(index: int, height: int) -> int:
+    return uint64((index >> 3) * TILE * height + (index & 7))
+
+
+@njit(cache=True, fastmath=True)
+def _evaluate(coefficients: Array, argument: float, values: Array) -> None:
+    """The Chebyshev series of the distinct values, followed by their negatives."""
+    distinct = coefficients.shape[1]
+    for i in range(distinct):
+        values[i] = coefficients[0, i]
+    previous, current = 1.0, argument
+    for term in range(1, len(coefficients)):
+        for i in range(distinct):
+            values[i] += current * coefficients[term, i]
+        previous, current = current, 2 * argument * current - previous
+    for i in range(distinct):
+        values[uint64(distinct + i)] = -values[i]
+
+
+@njit(cache=True)
+def _add_cell(front: Array, height: int, places: Array, rows: int, entries: Array, values: Array) -> None:
+    entry, stop = uint64(0), 0
+    for place in places:
+        while stop < rows and places[stop] <= place:
+            stop += 1
+        target = _column(np.int64(place), height)
+        for i in range(uint64(stop)):
+            front[target + uint64(TILE) * places[i]] += values[entries[entry + i]]
+        entry += uint64(stop)
+
+
+@njit(cache=True)
+def _add_child(front: Array, height: int, places: Array, rows: int, child: Array, skip: int, child_height: int) -> None:
+    for j in range(len(places)):
+        target = _column(np.int64(places[j]), height)
+        source = _column(skip + j, child_height) + uint64(TILE * skip)
+        for i in range(uint64(min(j + 1, rows))):
+            front[target + uint64(TILE) * places[i]] += child[source + uint64(TILE) * i]
+
+
+@njit(cache=True, fastmath=True)
+def _back_substitute(front: Array, pivots: int, height: int, labels: Array, solution: Array, local: Array) -> None:
+    width = len(labels)
+    for load in range(LOADS):
+        for j in range(width):
+            local[load, j] = solution[load, labels[j]] if j >= pivots else 0.0
+    sums = np.empty((LOADS, TILE))
+    for i in range(pivots - 1, -1, -1):
+        sums[:] = 0.0
+        for j in range(i - i % TILE, width, TILE):
+            row = uint64(j * height + TILE * i)
+            for k in range(uint64(TILE)):
+                for load in range(LOADS):
+                    sums[load, k] += front[row + k] * local[load, uint64(j) + k]
+        for load in range(LOADS):
+            local[load, i] = -sums[load].sum() * front[_column(i, height) + uint64(TILE * i)]
+            solution[load, labels[i]] = local[load, i]
+
+
+@njit(cache=True, nogil=True)
+def solve(plan: Plan, coefficients: Array, arguments: Array, memory: Array, border: Array, wanted: Array) -> None:
+    """For each row of `arguments` (n, unit cells), fill the condensed border rows and the wanted unknowns.
+
+    `border` is (n, border rows, border rows + kept unknowns) and `wanted` is (n, 3, wanted unknowns).
+    """
+    values = np.zeros(2 * coefficients.shape[1] + 1)
+    solution = np.zeros((LOADS, plan.border + TILE + border.shape[2] + 1))
+    local = np.zeros((LOADS, plan.fronts[:, 4].max()))
+    for load in range(LOADS):
+        solution[load, plan.border + load] = 1.0
+    for sample in range(len(arguments)):
+        first_input = 0
+        for number in range(len(plan.fronts)):
+            start, true_pivots, pivots, height, width, last_input, _ = plan.fronts[number]
+            front = memory[start : start + height * width]
+            for j in range(0, width, TILE):
+                front[j * height : j * height + TILE * min(j + TILE, height)] = 0.0
+            for i in range(true_pivots, pivots):
+                front[_column(i, height) + uint64(TILE * i)] = 1.0
+            for index in range(first_input, last_input):
+                cell, child, rows, columns, first_place, first_entry = plan.inputs[index]
+                places = plan.places[first_place : first_place + columns]
+                if cell >= 0:
+                    _evaluate(coefficients, arguments[sample, cell], values)
+                    _add_cell(front, height, places, rows, plan.entries[first_entry:], values)
+                else:
+                    below = plan.fronts[child]
+                    _add_child(front, height, places, rows, memory[below[0] :], below[2], below[3])
+            first_input = last_input
+            eliminate(front, pivots, height, width)
+        for j in range(border.shape[2]):
+            for i in range(border.shape[1]):
+                entry = _column(pivots + max(i, j), height) + uint64(TILE * (pivots + min(i, j)))
+                border[sample, i, j] = front[entry]
+        for number in plan.solved:
+            start, _, pivots, height, width, _, first = plan.fronts[number]
+            _back_substitute(memory[start:], pivots, height, plan.labels[first : first + width], solution, local)
+        for load in range(LOADS):
+            for j in range(len(plan.wanted)):
+                wanted[sample, load, j] = solution[load, plan.wanted[j]]

@@ -1,0 +1,112 @@
+"""Partial Cholesky factorisation of small dense fronts, in 8×8 tiles that stay in registers.
+
+On fronts of 100 to 400 rows LAPACK spends much of its time packing and dispatching, and Numba can
+only reach it through SciPy. A front is stored in panels of eight columns: entry (i, j) of a front
+of height h lies at (j // 8) * 8 h + 8 i + j % 8. Only the upper triangle is used.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import binding, ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from ...aliases import Array
+
+TILE = 8
+_ROW = ir.VectorType(ir.DoubleType(), TILE)
+_INDEX = ir.IntType(64)
+# Narrower vector units have registers for half a tile only.
+_ROWS_AT_ONCE = TILE if binding.get_host_cpu_features().get("avx512f", False) else TILE // 2
+
+
+class _Rows:
+    """Emits the code that moves rows of eight numbers between an array and registers."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        self.builder = builder
+        self.data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        self.fma = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_ROW, [_ROW] * 3), "llvm.fmuladd.v8f64")
+
+    def _address(self, start: Any, offset: int) -> Any:
+        return self.builder.gep(self.data, [self.builder.add(start, _INDEX(offset))])
+
+    def load(self, start: Any, row: int) -> Any:
+        return self.builder.load(self.builder.bitcast(self._address(start, TILE * row), _ROW.as_pointer()), align=8)
+
+    def store(self, value: Any, start: Any, row: int) -> None:
+        self.builder.store(value, self.builder.bitcast(self._address(start, TILE * row), _ROW.as_pointer()), align=8)
+
+    def broadcast(self, start: Any, offset: int) -> Any:
+        single = self.builder.insert_element(_ROW(None), self.builder.load(self._address(start, offset)), _INDEX(0))
+        return self.builder.shuffle_vector(single, single, ir.VectorType(ir.IntType(32), TILE)(None))
+
+    def less_product(self, total: Any, left: Any, right: Any) -> Any:
+        return self.builder.call(self.fma, [self.builder.fneg(left), right, total])
+
+
+@intrinsic
+def _subtract_product(_: Any, memory: Any, tile: Any, left: Any, right: Any, depth: Any) -> Any:
+    """tile -= leftᵀ right, where both panels have `depth` rows."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        rows = _Rows(context, builder, signature, arguments)
+        tile, left, right, depth = arguments[1:]
+        for first in range(0, TILE, _ROWS_AT_ONCE):
+            sums = {i: cgutils.alloca_once_value(builder, rows.load(tile, i)) for i in range(first, first + _ROWS_AT_ONCE)}
+            with cgutils.for_range(builder, depth) as loop:
+                step = builder.mul(loop.index, _INDEX(TILE))
+                row, factors = rows.load(builder.add(right, step), 0), builder.add(left, step)
+                for i, total in sums.items():
+                    builder.store(rows.less_product(builder.load(total), rows.broadcast(factors, i), row), total)
+            for i, total in sums.items():
+                rows.store(builder.load(total), tile, i)
+
+    return types.void(memory, types.int64, types.int64, types.int64, types.int64), emit
+
+
+@intrinsic
+def _substitute(_: Any, memory: Any, tile: Any, pivot: Any) -> Any:
+    """tile ← U⁻ᵀ tile, for a factorised pivot tile."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        rows = _Rows(context, builder, signature, arguments)
+        tile, pivot = arguments[1:]
+        solved: list[Any] = []
+        for i in range(TILE):
+            row = rows.load(tile, i)
+            for k, earlier in enumerate(solved):
+                row = rows.less_product(row, rows.broadcast(pivot, TILE * k + i), earlier)
+            solved.append(builder.fmul(row, rows.broadcast(pivot, TILE * i + i)))
+            rows.store(solved[-1], tile, i)
+
+    return types.void(memory, types.int64, types.int64), emit
+
+
+@njit(cache=True, error_model="numpy", inline="always")
+def _factorise_pivot(tile: Array) -> None:
+    """Leaves U, with the reciprocals of its diagonal."""
+    for k in range(TILE):
+        scale = 1 / np.sqrt(tile[TILE * k + k])
+        tile[TILE * k + k] = scale
+        for j in range(k + 1, TILE):
+            tile[TILE * k + j] *= scale
+        for i in range(k + 1, TILE):
+            for j in range(i, TILE):
+                tile[TILE * i + j] -= tile[TILE * k + i] * tile[TILE * k + j]
+
+
+@njit(cache=True, error_model="numpy")
+def eliminate(front: Array, pivots: int, height: int, width: int) -> None:
+    """Factorise the first `pivots` rows, and leave the Schur complement in the others."""
+    for j in range(0, width, TILE):
+        for i in range(0, min(j + TILE, height), TILE):
+            tile = j * height + TILE * i
+            _subtract_product(front, tile, i * height, j * height, min(i, pivots))
+            if i < pivots:
+                if i == j:
+                    _factorise_pivot(front[tile : tile + TILE * TILE])
+                else:
+                    _substitute(front, tile, i * height + TILE * i)

@@ -1,0 +1,85 @@
+"""Builds the table: one symmetric gmsh mesh, morphed to each radius, assembled by DOLFINx and condensed."""
+
+import numpy as np
+
+from ...aliases import Array
+from ...fe.elasticity import stiffness, supports
+from ...fe.gmsh_models import extract, scratch_model
+from ...fe.triangles import Triangles, unknowns
+from ...microstructure.symmetry import SYMMETRIES
+from ...parallel.team import Team
+from ..material import Material, unit_displacements
+from .skeleton import UNKNOWNS, shape_functions
+from .table import DISPLACEMENT, SIZE, STRAIN, STRESS, TERMS, Table, table_radii
+
+MESHED_RADIUS = 0.25
+EDGES_PER_OCTANT = 10
+LAYERS = 12
+
+
+def _octant() -> tuple[Triangles, Array]:
+    """The wedge 0 ≤ y ≤ x. The matrix is meshed along rays, which morphing leaves straight."""
+    with scratch_model({"Mesh.Algorithm": 6}) as gmsh:
+        geo = gmsh.model.geo
+        centre = geo.addPoint(0, 0, 0, 0.05)
+        angles = np.arctan(np.linspace(0, 1, EDGES_PER_OCTANT + 1))
+        rim = [geo.addPoint(MESHED_RADIUS * np.cos(a), MESHED_RADIUS * np.sin(a), 0, 0.02) for a in angles]
+        low, high = geo.addPoint(0.5, 0, 0), geo.addPoint(0.5, 0.5, 0)
+        arcs = [geo.addCircleArc(start, centre, end) for start, end in zip(rim, rim[1:])]
+        axis, side, diagonal = geo.addLine(rim[0], low), geo.addLine(low, high), geo.addLine(rim[-1], high)
+        ring = geo.addPlaneSurface([geo.addCurveLoop([axis, side, -diagonal, *(-arc for arc in arcs[::-1])])])
+        sector = geo.addPlaneSurface([geo.addCurveLoop([geo.addLine(centre, rim[0]), *arcs, geo.addLine(rim[-1], centre)])])
+        for arc in arcs:
+            geo.mesh.setTransfiniteCurve(arc, 2)
+        geo.mesh.setTransfiniteCurve(side, EDGES_PER_OCTANT + 1)
+        for ray in (axis, diagonal):
+            geo.mesh.setTransfiniteCurve(ray, LAYERS + 1, "Progression", 1.08)
+        geo.mesh.setTransfiniteSurface(ring, "Left", [rim[0], low, high, rim[-1]])
+        geo.synchronize()
+        gmsh.model.mesh.generate(2)
+        gmsh.model.mesh.setOrder(2)
+        return extract(gmsh, [ring, sector], 2)
+
+
+def unit_cell_mesh() -> tuple[Triangles, Array]:
+    """The mesh at MESHED_RADIUS, and each triangle's phase."""
+    octant, phases = _octant()
+    points = np.vstack([octant.points @ matrix.T for matrix in SYMMETRIES])
+    cells = np.vstack([octant.cells + copy * len(octant.points) for copy in range(len(SYMMETRIES))])
+    _, first, merged = np.unique(np.round(points * 3e7).astype(np.int64), axis=0, return_index=True, return_inverse=True)
+    return Triangles(points[first], merged.ravel()[cells]).compact().anticlockwise(), np.tile(phases, len(SYMMETRIES))
+
+
+def morph(mesh: Triangles, radius: float) -> Triangles:
+    """Scale the disc, and stretch the matrix along rays, evenly in the logarithm of the distance."""
+    distance = np.maximum(np.linalg.norm(mesh.points, axis=1), 1e-12)
+    to_side = 0.5 * distance / np.maximum(np.abs(mesh.points).max(axis=1), 1e-12)
+    depth = np.clip(np.log(distance / MESHED_RADIUS) / np.log(to_side / MESHED_RADIUS), 0, 1)
+    return Triangles(mesh.points * ((radius / MESHED_RADIUS) ** (1 - depth))[:, None], mesh.cells)
+
+
+def condense(mesh: Triangles, laws: Array) -> Array:
+    """The bordered matrix of a unit cell whose triangles have `laws` (m, 4, 3)."""
+    outer = np.unique(mesh.boundary_edges())
+    functions = np.kron(shape_functions(mesh.points[outer]), np.eye(2))
+    lifts = np.zeros((UNKNOWNS, mesh.points.size))
+    lifts[:, unknowns(outer)] = functions.T
+    with stiffness(Team(), mesh, laws[:, :3]) as system:
+        extensions = system.solve(supports(mesh.points.size, unknowns(outer)), lifts)
+        reactions = system.forces(extensions)
+    matrix = np.zeros((SIZE, SIZE))
+    matrix[:UNKNOWNS, :UNKNOWNS] = reactions @ lifts.T
+    matrix[STRESS, :UNKNOWNS] = mesh.strain_integrals(laws) @ extensions.T
+    matrix[DISPLACEMENT, :UNKNOWNS] = np.kron(mesh.node_areas(), np.eye(2)) @ extensions.T
+    matrix[STRAIN, :UNKNOWNS] = mesh.strain_integrals(np.broadcast_to(np.eye(3), (len(laws), 3, 3))) @ extensions.T
+    affine = np.linalg.lstsq(functions, unit_displacements(mesh.points[outer]).T, rcond=None)[0]
+    matrix[np.ix_(STRESS, STRESS[:3])] = matrix[STRESS, :UNKNOWNS] @ affine
+    return np.tril(matrix) + np.tril(matrix, -1).T
+
+
+def build_table(team: Team, material: Material) -> Table:
+    mesh, phases = team.on_root(unit_cell_mesh)
+    matrices = np.zeros((TERMS, SIZE, SIZE))
+    for index in range(TERMS)[team.share(TERMS)]:
+        matrices[index] = condense(morph(mesh, table_radii()[index]), material.normalised.laws[phases])
+    return Table.fit(material.normalised, team.add(matrices))

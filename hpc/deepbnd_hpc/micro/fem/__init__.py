@@ -1,0 +1,1 @@
+"""The engine for any geometry: gmsh, DOLFINx and PETSc."""

@@ -1,0 +1,86 @@
+"""Meshes of lattice cells, for any family.
+
+Every side of a unit cell carries the same evenly spaced nodes, so opposite edges match and the core is a union
+of triangles. gmsh meshes polygons, which is quick; the edges on an outline are then bent onto it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...aliases import Array
+from ...errors import CellError
+from ...fe.gmsh_models import extract, scratch_model
+from ...fe.triangles import NODES, Triangles
+from ...microstructure.family import Family
+from ...microstructure.window import unit_cell_centres
+
+MESH_SIZE = 0.1
+_SEGMENTS_PER_TURN = 1.8
+"""Divided by the mesh size: the least number of edges around a circle."""
+_FINE = np.linspace(0, 1, 513)
+
+
+class LatticeMesh(NamedTuple):
+    triangles: Triangles
+    phases: Array
+    """0 in the matrix, 1 in the inclusions."""
+
+
+def _outline_turns(family: Family, inclusion: Array, size: float) -> Array:
+    """Where to put vertices: closer where the outline bends, or comes near a side."""
+    points = family.outline(inclusion, _FINE)
+    steps = np.diff(points, axis=0) @ np.array([1, 1j])
+    length = np.abs(steps)
+    bend = np.abs(np.angle(np.roll(steps, -1) / np.roll(steps, 1))) / 2
+    gap = 0.5 - np.abs(points[1:] + points[:-1]).max(axis=1) / 2
+    wanted = np.maximum(length / (size * np.minimum(1, 2.8 * np.sqrt(gap))), bend / (2 * np.pi) * _SEGMENTS_PER_TURN / size)
+    edges = np.concatenate([[0], np.cumsum(wanted)])
+    return np.interp(np.linspace(0, edges[-1], max(8, int(np.ceil(edges[-1] - 1e-6))) + 1), edges, _FINE)
+
+
+def side_edges(family: Family, cells: Array, size: float) -> int:
+    """Edges on each side of a unit cell: more where inclusions nearly touch."""
+    gap = 0.5 - family.reach(cells).max()
+    return max(2, int(np.ceil(1 / (size * min(1, 3.2 * np.sqrt(gap))) - 1e-6)))
+
+
+def mesh_lattice(family: Family, cells: Array, size: float = MESH_SIZE) -> LatticeMesh:
+    """The mesh of cells (rows, columns, p), with the origin at its centre."""
+    rows, columns = cells.shape[:2]
+    longest = max(rows, columns)
+    centres = unit_cell_centres(longest)[:rows, :columns] + (longest - np.array([columns, rows])) / 2
+    per_side = side_edges(family, cells, size)
+    with scratch_model({"Mesh.Algorithm": 6, "Mesh.MeshSizeMax": size, "Mesh.Smoothing": 0}) as gmsh:
+        geo = gmsh.model.geo
+
+        def line(start: int, end: int, edges: int) -> int:
+            tag = geo.addLine(start, end)
+            geo.mesh.setTransfiniteCurve(tag, edges + 1)
+            return tag
+
+        corner = [[geo.addPoint(i - columns / 2, j - rows / 2, 0) for i in range(columns + 1)] for j in range(rows + 1)]
+        along = [[line(a, b, per_side) for a, b in zip(row, row[1:])] for row in corner]
+        up = [[line(a, b, per_side) for a, b in zip(low, high)] for low, high in zip(corner, corner[1:])]
+        surfaces, chords, middles = [], [], []
+        for j, i in np.ndindex(rows, columns):
+            turns = _outline_turns(family, cells[j, i], size)
+            rim = [geo.addPoint(x, y, 0) for x, y in family.outline(cells[j, i], turns[:-1]) + centres[j, i]]
+            rim_lines = [line(a, b, 1) for a, b in zip(rim, [*rim[1:], rim[0]])]
+            outline = geo.addCurveLoop(rim_lines)
+            square = geo.addCurveLoop([along[j][i], up[j][i + 1], -along[j + 1][i], -up[j][i]])
+            surfaces += [geo.addPlaneSurface([square, outline]), geo.addPlaneSurface([outline])]
+            chords += rim_lines
+            middles.append(family.outline(cells[j, i], (turns[:-1] + turns[1:]) / 2) + centres[j, i])
+        geo.synchronize()
+        gmsh.model.mesh.generate(2)
+        straight, surface = extract(gmsh, surfaces, 1)
+        # Line elements come in the order of their curves, and the sides were made first.
+        ends = gmsh.model.mesh.getElementsByType(1)[1].astype(np.int64).reshape(-1, 2)[-len(chords) :] - 1
+    mesh = straight.quadratic()
+    edges = mesh.edges
+    keys, first = np.unique(mesh.edge_keys(edges), return_index=True)
+    mesh.points[edges[first[np.searchsorted(keys, mesh.edge_keys(ends))], 2]] = np.vstack(middles)
+    if mesh.determinants(NODES).min() <= 0:
+        raise CellError("a curved triangle folds over; use a smaller mesh_size")
+    return LatticeMesh(mesh.compact(), surface % 2)

@@ -1,0 +1,1 @@
+"""Families of microstructures, their sampling and the symmetries of the square."""

@@ -1,0 +1,76 @@
+"""A family on a square window of unit cells, with its central core."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..aliases import Array
+from ..errors import InputError
+from .discs import Discs
+from .family import Family
+from .registry import make_family
+
+MAX_SIZE = 32
+BLOCK = 4096
+
+
+@dataclass(frozen=True)
+class Window:
+    family: Family = Discs()
+    size: int = 6
+    core: int = 2
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.core <= self.size or (self.size - self.core) % 2:
+            raise InputError(
+                f"window {self.size} cannot have a central core {self.core}: "
+                "1 ≤ core ≤ window is needed, and their difference must be even"
+            )
+        if self.size > MAX_SIZE:
+            raise InputError(f"window {self.size} is past the limit of {MAX_SIZE}")
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.size, self.size, len(self.family.columns)
+
+    @property
+    def column_names(self) -> list[str]:
+        return [f"{name}{cell + 1}" for cell in range(self.size**2) for name in self.family.columns]
+
+    def cores(self, cells: Array) -> Array:
+        """(n, size, size, p) → (n, core, core, p)."""
+        ring = (self.size - self.core) // 2
+        return cells[:, ring : ring + self.core, ring : ring + self.core]
+
+    def first_fault(self, cells: Array) -> tuple[int, int, str] | None:
+        """The cell, the column and the reason of a parameter that makes no valid geometry."""
+        for start in range(0, len(cells), BLOCK):
+            block = cells[start : start + BLOCK]
+            faults = [(~np.isfinite(block), "it is not a finite number")]
+            for mask, reason in faults if faults[0][0].any() else self.family.faults(block):
+                if mask.any():
+                    cell, column = np.argwhere(mask.reshape(len(block), -1))[0]
+                    return start + int(cell), int(column), reason
+        return None
+
+    def outside_range(self, cells: Array) -> Array:
+        """(n,): which cells have a parameter outside the sampled range."""
+        outside = np.zeros(len(cells), dtype=bool)
+        for start in range(0, len(cells), BLOCK):
+            outside[start : start + BLOCK] = self.family.outside_range(cells[start : start + BLOCK]).any(axis=(1, 2, 3))
+        return outside
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"family": self.family.name, "window": self.size, "core": self.core, **self.family.options()}
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> "Window":
+        options = {key: value for key, value in values.items() if key not in ("family", "window", "core")}
+        return cls(make_family(values["family"], options), values["window"], values["core"])
+
+
+def unit_cell_centres(size: int) -> Array:
+    """(size, size, 2), from the centre of the square."""
+    steps = np.arange(size) - (size - 1) / 2
+    return np.stack(np.meshgrid(steps, steps), axis=-1)

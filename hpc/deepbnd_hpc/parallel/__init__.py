@@ -1,0 +1,1 @@
+"""Ranks and their groups, work sharing, launchers and DDP start-up."""

@@ -1,0 +1,89 @@
+"""A set of ranks that fail together. A single process needs no MPI."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..aliases import Array, Comm
+from ..errors import DeepBNDError, InputError, Stopped
+from . import signals, stack
+
+T = TypeVar("T")
+
+
+def _attempt(action: Callable[[], T]) -> tuple[Any, Exception | None]:
+    try:
+        return action(), None
+    except DeepBNDError as error:
+        return None, error
+    except OSError as error:
+        return None, file_error(error)
+
+
+def file_error(error: OSError) -> DeepBNDError:
+    cause = f"{error.strerror}: {error.filename}" if error.filename else str(error).splitlines()[0]
+    return DeepBNDError(f"{cause}; finished work is kept, and the same command goes on from it")
+
+
+class Team:
+    def __init__(self, comm: Comm = None) -> None:
+        self._comm = comm
+        self.rank: int = 0 if comm is None else comm.rank
+        self.size: int = 1 if comm is None else comm.size
+
+    @property
+    def comm(self) -> Comm:
+        """The communicator. Asking for it starts MPI."""
+        return stack.load("mpi4py.MPI").COMM_SELF if self._comm is None else self._comm
+
+    def broadcast(self, value: T) -> T:
+        return value if self.size == 1 else self._comm.bcast(value)
+
+    def gather(self, value: T) -> list[T]:
+        """Every rank's value, on every rank."""
+        return [value] if self.size == 1 else self._comm.allgather(value)
+
+    def add(self, values: Array) -> Array:
+        """Sum a contiguous array over the ranks, in place."""
+        if self.size > 1:
+            mpi = stack.load("mpi4py.MPI")
+            for piece in np.array_split(values.reshape(-1), values.size // 2**22 + 1):
+                self._comm.Allreduce(mpi.IN_PLACE, piece)
+        return values
+
+    def share(self, count: int) -> slice:
+        """This rank's part of `count` rows."""
+        return slice(count * self.rank // self.size, count * (self.rank + 1) // self.size)
+
+    def on_root(self, action: Callable[[], T]) -> T:
+        """Rank 0 acts. All ranks get its result, or raise its error."""
+        value, error = self.broadcast(_attempt(action) if self.rank == 0 else (None, None))
+        return self._settle(value, error)
+
+    def together(self, action: Callable[[], T]) -> T:
+        """Each rank acts and gets its own result. If one fails, all raise the first error."""
+        value, error = _attempt(action)
+        return self._settle(value, next((found for found in self.gather(error) if found), None))
+
+    def stop_if_signalled(self) -> None:
+        if name := max(self.gather(signals.received())):
+            self._settle(None, Stopped(f"stopped by {name}; the work so far is saved, and the same command goes on"))
+
+    def _settle(self, value: Any, error: Exception | None) -> Any:
+        if error is None:
+            return value
+        # Tells the command that no rank is left waiting, so that it need not abort.
+        error.ranks = self.size  # type: ignore[attr-defined]
+        raise error
+
+    def split(self, colour: int) -> "Team":
+        return Team() if self.size == 1 else Team(self._comm.Split(colour, self.rank))
+
+    def groups_of(self, size: int) -> "Team":
+        """The group that this rank belongs to."""
+        if size < 1 or self.size % size:
+            raise InputError(f"the group size {size} does not divide the number of ranks, {self.size}")
+        if size == self.size:
+            return self
+        return Team() if size == 1 else self.split(self.rank // size)
