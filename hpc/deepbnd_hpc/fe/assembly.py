@@ -4,7 +4,8 @@ import os
 import shutil
 import sys
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -83,7 +84,8 @@ def _form_folder(nodes: int, law_degree: int) -> Path:
     return folder
 
 
-def assemble_stiffness(team: Team, triangles: Triangles, tangents: Array) -> tuple[Any, Array]:
+@contextmanager
+def assembled(team: Team, triangles: Triangles, tangents: Array) -> Iterator[tuple[Any, Array]]:
     """The PETSc matrix, and the node of each pair of rows that this rank owns.
 
     `tangents` is (m, 3, 3), or (m, 3, 3, 3) with one for each Gauss point. They need not be symmetric.
@@ -111,4 +113,8 @@ def assemble_stiffness(team: Team, triangles: Triangles, tangents: Array) -> tup
     index_map = space.dofmap.index_map
     node_of = np.empty(index_map.size_local + index_map.num_ghosts, dtype=np.int64)
     node_of[_rows(space.dofmap.list, nodes)] = cell_nodes
-    return matrix, node_of[: index_map.size_local]
+    try:
+        yield matrix, node_of[: index_map.size_local]
+    finally:
+        # The matrix borrows the mesh's communicator, so it has to go first.
+        matrix.destroy()

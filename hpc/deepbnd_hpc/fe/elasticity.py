@@ -9,7 +9,7 @@ import numpy as np
 from ..aliases import Array
 from ..parallel.stack import load
 from ..parallel.team import Team
-from .assembly import assemble_stiffness
+from .assembly import assembled
 from .linear import Options, make_solver, own, solve_checked
 from .triangles import Triangles, unknowns
 
@@ -76,8 +76,5 @@ class Stiffness:
 
 @contextmanager
 def stiffness(team: Team, triangles: Triangles, tangents: Array, options: Options | None = None) -> Iterator[Stiffness]:
-    matrix, nodes = assemble_stiffness(team, triangles, tangents)
-    try:
+    with assembled(team, triangles, tangents) as (matrix, nodes):
         yield Stiffness(team, matrix, unknowns(nodes), options or {})
-    finally:
-        matrix.destroy()

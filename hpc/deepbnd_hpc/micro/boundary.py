@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..microstructure.symmetry import sources
 
 DEGREE = 10
-_LOBATTO = np.concatenate([[-1], legendre.Legendre.basis(DEGREE).deriv().roots(), [1]])
+_LOBATTO = np.concatenate([[-1], legendre.Legendre.basis(DEGREE).deriv().roots().real, [1]])
 _LOBATTO = (_LOBATTO - _LOBATTO[::-1]) / 2
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(_LOBATTO, DEGREE))
 _CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
