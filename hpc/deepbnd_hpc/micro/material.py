@@ -7,8 +7,6 @@ import numpy as np
 
 from ..aliases import Array
 
-CONVENTION = "Voigt order (11, 22, 12), engineering shear strain"
-
 
 def hooke(young: float, poisson: float, plane: str) -> Array:
     """(4, 3): the stresses (11, 22, 12, 33) per unit strain (11, 22, 12)."""

@@ -61,6 +61,25 @@ class Window:
             outside[start : start + BLOCK] = self.family.outside_range(cells[start : start + BLOCK]).any(axis=(1, 2, 3))
         return outside
 
+    def first_outside(self, cells: Array) -> tuple[int, int, str] | None:
+        """Like `first_fault`, for a parameter outside the sampled range."""
+        outside = self.outside_range(cells)
+        if not outside.any():
+            return None
+        cell = int(outside.argmax())
+        column = int(self.family.outside_range(cells[cell]).argmax())
+        low, high = self.family.bounds[:, column % self.shape[2]]
+        return cell, column, f"outside the trained range [{low:g}, {high:g}] (cells outside it: {outside.sum()})"
+
+    def as_cells(self, values: Array) -> tuple[Array, tuple[int, ...]]:
+        """Cells (n, size, size, p) from grids or flat rows, and the shape of their leading axes."""
+        size, _, width = self.shape
+        forms = [(size, size), self.shape] if width == 1 else [self.shape, (size * size, width)]
+        for form in (*forms, (size * size * width,)):
+            if values.shape[-len(form) :] == form:
+                return values.reshape(-1, *self.shape), values.shape[: -len(form)]
+        raise InputError(f"{self.family.name} in a window of {size} need the shape (..., {str(forms[0])[1:]}, not {values.shape}")
+
     def to_dict(self) -> dict[str, Any]:
         return {"family": self.family.name, "window": self.size, "core": self.core, **self.family.options()}
 

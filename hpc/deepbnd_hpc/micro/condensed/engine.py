@@ -12,15 +12,11 @@ from ..engine import DirichletCore, Snapshot
 from ..material import Material
 from . import multifrontal, skeleton
 from .plan import Plan, make_plan
-from .table import DISPLACEMENT, RADII, STRAIN, STRESS, Table, series_argument
+from .table import DISPLACEMENT, RADII, STRAIN, STRESS, Table, covers, series_argument
 
 OUTER_DEGREE = 8
 """Of the sides outside the core, whose errors reach the core weakened."""
 _NONE = np.zeros(0, dtype=int)
-
-
-def covers(radii: Array) -> bool:
-    return radii.size == 0 or bool(RADII[0] <= radii.min() and radii.max() <= RADII[1])
 
 
 class CondensedEngine:

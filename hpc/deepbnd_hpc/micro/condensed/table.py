@@ -27,6 +27,10 @@ SIZE = UNKNOWNS + 9
 _LOW, _HIGH = (np.log(radius / (0.5 - radius)) for radius in RADII)
 
 
+def covers(radii: Array) -> bool:
+    return radii.size == 0 or bool(RADII[0] <= radii.min() and radii.max() <= RADII[1])
+
+
 def table_radii() -> Array:
     return 0.5 / (1 + np.exp(-(_LOW + (_HIGH - _LOW) * (chebyshev.chebpts1(TERMS) + 1) / 2)))
 

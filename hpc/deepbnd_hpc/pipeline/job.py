@@ -1,0 +1,109 @@
+"""What every stage is handed: the ranks, the settings and an engine."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..aliases import Array
+from ..errors import InputError
+from ..files.atomic import to_json
+from ..files.cache import cache_folder
+from ..files.hdf5 import get_settings, read_tree, reading, write_tree
+from ..files.header import make_header
+from ..learning.model import SHIPPED
+from ..micro.condensed.table import RADII, TERMS, Table, covers
+from ..micro.engine import Engine
+from ..micro.material import Material
+from ..microstructure.discs import Discs
+from ..parallel.stack import require
+from ..parallel.team import Team
+from .progress import Progress, say
+from .settings import Settings
+
+
+def fingerprint(*values: Any) -> str:
+    digest = hashlib.sha256()
+    for value in values:
+        if isinstance(value, Path):
+            with open(value, "rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+        else:
+            digest.update(np.ascontiguousarray(value).data if isinstance(value, np.ndarray) else to_json(value).encode())
+    return digest.hexdigest()[:20]
+
+
+@dataclass(frozen=True)
+class Job:
+    world: Team
+    group: Team
+    settings: Settings
+
+    def say(self, text: str) -> None:
+        if self.world.rank == 0:
+            say(text)
+
+    def progress(self, label: str, total: int, done: int = 0) -> Progress:
+        return Progress(label, total, self.world.rank == 0, done)
+
+    def header(self, kind: str) -> dict[str, Any]:
+        return make_header(kind, self.settings.record())
+
+    def changed(self, section: str, **values: Any) -> "Job":
+        updated = getattr(self.settings, section).model_copy(update=values)
+        return replace(self, settings=self.settings.model_copy(update={section: updated}))
+
+    def can_condense(self, cells: Array | None = None) -> bool:
+        family = self.settings.window.family
+        return type(family) is Discs and covers(family.bounds if cells is None else cells)
+
+    def engine_name(self, cells: Array | None = None) -> str:
+        """For `cells`, or for any sample of the family."""
+        asked = self.settings.micro.engine
+        if asked == "condensed" and not self.can_condense(cells):
+            raise InputError(f"the condensed engine takes discs of radius {RADII[0]} to {RADII[1]}; use the fem engine")
+        return asked or ("condensed" if self.can_condense(cells) else "fem")
+
+    def engine(self, cells: Array | None = None, table: Table | None = None) -> Engine:
+        window, material = self.settings.window, self.settings.lattice_material
+        if self.engine_name(cells) == "condensed":
+            from ..micro.condensed.engine import CondensedEngine
+
+            return CondensedEngine(window, material, table or self.table())
+        return self.fem_engine()
+
+    def fem_engine(self) -> Any:
+        from ..micro.fem.engine import FemEngine
+
+        self.world.together(lambda: require("dolfinx", "gmsh"))
+        micro = self.settings.micro
+        return FemEngine(self.settings.window, self.settings.lattice_material, self.group, micro.mesh_size, micro.petsc)
+
+    def table(self) -> Table:
+        """The unit-cell table: the shipped model's, a cached one, or a new one."""
+        material = self.settings.lattice_material.normalised
+        name = f"table-{fingerprint(material.to_dict(), RADII, TERMS)}.h5"
+        coefficients = self.world.on_root(lambda: _stored_table(material, name))
+        if coefficients is not None:
+            return Table(material, coefficients)
+        from ..micro.condensed.unit_cell import build_table
+
+        self.world.together(lambda: require("dolfinx", "gmsh"))
+        self.say("condensing the unit cell, once for this material")
+        table = build_table(self.world, material)
+        header = make_header("table", {"material": material.to_dict()})
+        self.world.on_root(lambda: write_tree(cache_folder() / name, header, {"table": table.coefficients}))
+        return table
+
+
+def _stored_table(material: Material, name: str) -> Array | None:
+    try:
+        if SHIPPED.exists():
+            with reading(SHIPPED, "model") as file:
+                if material.same_but_for_units(Material.from_dict(get_settings(file)["material"])):
+                    return file["table"][()]
+        return read_tree(cache_folder() / name, "table")["table"]
+    except InputError:
+        return None

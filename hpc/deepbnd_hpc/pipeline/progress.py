@@ -1,0 +1,45 @@
+"""Progress on standard error: a bar on a terminal, plain lines in a log file."""
+
+import os
+import sys
+import time
+from typing import Any
+
+LINE_EVERY = 15.0
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+class Progress:
+    def __init__(self, label: str, total: int, shown: bool, done: int = 0) -> None:
+        self._label, self._total, self._shown, self._first = label, total, shown, done
+        self._start = time.monotonic()
+        self._next_line, self._spoken = self._start + 3, False
+        self._bar: Any = None
+        if shown and (sys.stderr.isatty() or os.environ.get("DEEPBND_TERMINAL")):
+            from tqdm import tqdm
+
+            self._bar = tqdm(desc=label, total=total, initial=done, delay=1, ncols=100, unit="")
+
+    def update(self, done: int, remark: str = "") -> None:
+        now = time.monotonic()
+        if self._bar is not None:
+            self._bar.set_postfix_str(remark, refresh=False)
+            self._bar.update(done - self._bar.n)
+        elif self._shown and now > self._next_line and self._first < done < self._total:
+            left = (now - self._start) * (self._total - done) / (done - self._first)
+            say(f"{self._label}: {done}/{self._total}, {duration(left)} left{remark and ', '}{remark}")
+            self._next_line, self._spoken = now + LINE_EVERY, True
+
+    def finish(self) -> None:
+        self.update(self._total)
+        if self._bar is not None:
+            self._bar.close()
+        elif self._spoken:
+            say(f"{self._label}: {self._total}/{self._total} in {duration(time.monotonic() - self._start)}")

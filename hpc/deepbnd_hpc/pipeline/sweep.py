@@ -1,0 +1,140 @@
+"""Solving many cells: shared out by chunk, kept in memory or in a file that can be resumed."""
+
+import json
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..aliases import Array
+from ..errors import CellError, DeepBNDError
+from ..files.atomic import to_json
+from ..files.chunks import Chunk, ChunkFile, Columns, partial_name, split_into_chunks
+from ..parallel.sharing import let_others_through, share_out
+from .job import Job
+
+FAILURES = "failures.jsonl"
+
+
+@dataclass(frozen=True)
+class Sweep:
+    job: Job
+    label: str
+    counts: dict[str, int]
+    """The number of cells in each set."""
+    columns: Columns
+    """The results. A failed cell has NaN in them."""
+    batch: int
+    cells: Callable[[str, slice], Array]
+    solve: Callable[[Array, str, slice], dict[str, Array]]
+
+    @property
+    def _chunk_rows(self) -> int:
+        """A second's work or less, unless that makes too many chunks. The number of ranks has no say."""
+        total = sum(self.counts.values())
+        return self.batch * max(1, min(4, total // (256 * self.batch)), total // (2**18 * self.batch))
+
+    def _solve_chunk(self, chunk: Chunk, failures: list[str]) -> dict[str, Array]:
+        cells = self.cells(chunk.group, chunk.rows)
+        results = {name: np.full((len(cells), *shape), np.nan, kind) for name, (shape, kind) in self.columns.items()}
+
+        def attempt(start: int, stop: int) -> None:
+            rows = slice(chunk.rows.start + start, chunk.rows.start + stop)
+            try:
+                solved = self.solve(cells[start:stop], chunk.group, rows)
+                if any(np.isnan(values).any() for values in solved.values()):
+                    raise CellError("the solution is not a number")
+                for name, values in results.items():
+                    values[start:stop] = solved[name]
+            except (CellError, np.linalg.LinAlgError) as error:
+                if stop - start == 1:
+                    record = {"set": chunk.group, "row": rows.start, "reason": str(error)}
+                    failures.append(to_json(record | {"stage": self.label, "parameters": cells[start].ravel()}))
+                for single in range(start, stop) if stop - start > 1 else ():
+                    attempt(single, single + 1)
+
+        for start in range(0, len(cells), self.batch):
+            attempt(start, min(start + self.batch, len(cells)))
+            let_others_through(self.job.world)
+        return results
+
+    def _share(self, todo: list[Chunk], keep: Callable[[Chunk, dict[str, Array], list[str]], None]) -> None:
+        total = sum(self.counts.values())
+        sizes = np.cumsum([chunk.rows.stop - chunk.rows.start for chunk in todo])
+        before = total - int(sizes[-1:].sum())
+        progress = self.job.progress(self.label, total, before)
+
+        def work(ticket: int) -> None:
+            failures: list[str] = []
+            results = self._solve_chunk(todo[ticket], failures)
+            self.job.group.on_root(lambda: keep(todo[ticket], results, failures))
+            progress.update(before + int(sizes[ticket]))
+
+        share_out(self.job.world, self.job.group, len(todo), work)
+        progress.finish()
+
+    def in_memory(self) -> tuple[dict[str, dict[str, Array]], list[dict[str, object]]]:
+        """The results by set and column, and the failed cells, on every rank."""
+        results = {
+            group: {name: np.zeros((count, *shape), kind) for name, (shape, kind) in self.columns.items()}
+            for group, count in self.counts.items()
+        }
+        failed: list[str] = []
+
+        def keep(chunk: Chunk, values: dict[str, Array], failures: list[str]) -> None:
+            failed.extend(failures)
+            for name, block in values.items():
+                results[chunk.group][name][chunk.rows] = block
+
+        self._share(split_into_chunks(self.counts, self._chunk_rows), keep)
+        for columns in results.values():
+            for values in columns.values():
+                self.job.world.add(values)
+        return results, [json.loads(line) for lines in self.job.world.gather(failed) for line in lines]
+
+    def prepare(self, path: Path, kind: str, inputs: Callable[[], dict[str, Array]] = dict) -> ChunkFile:
+        """Open the unfinished file of `path`, after making it if there is none."""
+        partial, header = partial_name(path), self.job.header(kind)
+
+        def prepare() -> ChunkFile:
+            if not partial.exists():
+                ChunkFile.create(partial, header, self.counts, self._chunk_rows, self.columns, inputs())
+            return ChunkFile.open(partial, kind)
+
+        return self.job.world.on_root(prepare)
+
+    def fill(self, file: ChunkFile, part: tuple[int, int] | None = None) -> None:
+        """Solve the missing chunks and finish the file. With `part` (i, n), only every n-th chunk from the i-th."""
+        world = self.job.world
+        chunks = file.chunks[part[0] :: part[1]] if part else file.chunks
+
+        def missing() -> list[Chunk]:
+            found = world.together(lambda: [c.number for c in chunks[world.share(len(chunks))] if not file.holds(c)])
+            return [file.chunks[number] for numbers in world.gather(found) for number in numbers]
+
+        def keep(chunk: Chunk, values: dict[str, Array], failures: list[str]) -> None:
+            if failures:
+                with open(file.path.with_name(FAILURES), "a") as log:
+                    log.write("".join(f"{line}\n" for line in failures))
+            file.write(chunk, values)
+
+        todo = missing()
+        if len(todo) < len(chunks):
+            self.job.say(f"{self.label}: going on; {len(chunks) - len(todo)} of {len(chunks)} chunks are done")
+        # Reading back what was written catches file systems that lose neighbouring writes from two nodes.
+        for _ in range(4):
+            self._share(todo, keep)
+            if not (todo := missing()):
+                break
+        else:
+            raise DeepBNDError(f"{file.path} does not keep what is written to it; check the file system")
+        if part is None:
+            world.on_root(lambda: _finish(file.path))
+
+
+def _finish(partial: Path) -> None:
+    with open(partial, "rb+") as stream:
+        os.fsync(stream.fileno())
+    partial.replace(partial.with_suffix(""))
