@@ -113,6 +113,22 @@ class Triangles:
         """(3 m, 2 or 3): start, end and middle node, with the cell on the left."""
         return self.cells[:, EDGES[:, : 2 if self.nodes == 3 else 3]].reshape(3 * len(self.cells), -1)
 
+    def edge_integrals(self, edges: Array) -> tuple[Array, Array]:
+        """Over `edges`, the integral of each node's function (n,), and of it times the outward normal (n, 2)."""
+        along, weights = np.polynomial.legendre.leggauss(3)
+        along, nodes = (along + 1) / 2, edges.shape[1]
+        tangents = (edge_shapes(along + 0.5, nodes) - edge_shapes(along - 0.5, nodes)) @ self.points[edges]
+        integrands = np.stack([np.linalg.norm(tangents, axis=2), tangents[..., 1], -tangents[..., 0]], axis=-1)
+        totals = np.zeros((len(self.points), 3))
+        np.add.at(totals, edges, (edge_shapes(along, nodes).T * weights / 2) @ integrands)
+        return totals[:, 0], totals[:, 1:]
+
+    def average_at_nodes(self, values: Array) -> Array:
+        """(n, ...) from values (m, nodes, ...) at the nodes of each cell."""
+        columns = values.reshape(self.cells.size, -1).T
+        sums = np.array([np.bincount(self.cells.ravel(), column, len(self.points)) for column in columns])
+        return (sums / np.bincount(self.cells.ravel())).T.reshape(-1, *values.shape[2:])
+
     def edge_keys(self, edges: Array) -> Array:
         """One number per edge, whatever its direction."""
         return edges[:, :2].min(axis=1).astype(np.int64) * len(self.points) + edges[:, :2].max(axis=1)

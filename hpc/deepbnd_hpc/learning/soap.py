@@ -32,12 +32,13 @@ def _direction(state: dict[str, Any], gradient: Any) -> Any:
             state[f"{side}_basis"] = torch.eye(size, device=gradient.device)
     state["step"] += 1
     step = int(state["step"])
-    mean = state["mean"].lerp_(gradient, 1 - _FIRST)
     if is_matrix:
-        state["left"].addmm_(gradient, gradient.T, beta=_SECOND, alpha=1 - _SECOND)
-        state["right"].addmm_(gradient.T, gradient, beta=_SECOND, alpha=1 - _SECOND)
+        # The two factors take turns, which saves a product in every step.
+        side, factor = ("left", gradient) if step % 2 else ("right", gradient.T)
+        state[side].addmm_(factor, factor.T, beta=_SECOND**2, alpha=1 - _SECOND**2)
         left, right = state["left_basis"], state["right_basis"]
-        gradient, mean = left.T @ gradient @ right, left.T @ mean @ right
+        gradient = left.T @ gradient @ right
+    mean = state["mean"].lerp_(gradient, 1 - _FIRST)
     square = state["square"].mul_(_SECOND).addcmul_(gradient, gradient, value=1 - _SECOND)
     direction = mean / square.sqrt().add_(1e-12) * ((1 - _SECOND**step) ** 0.5 / (1 - _FIRST**step))
     if is_matrix:
@@ -48,10 +49,12 @@ def _direction(state: dict[str, Any], gradient: Any) -> Any:
 
 
 def _refresh(state: dict[str, Any]) -> None:
-    """Move to the current eigenvectors, and carry the second moments along."""
+    """Move to the current eigenvectors, and carry the moments along."""
     overlaps = []
     for side in ("left", "right"):
         basis = torch.linalg.eigh(state[side].double())[1].float().contiguous()
-        overlaps.append((basis.T @ state[f"{side}_basis"]).square())
+        overlaps.append(basis.T @ state[f"{side}_basis"])
         state[f"{side}_basis"] = basis
-    state["square"] = overlaps[0] @ state["square"] @ overlaps[1].T
+    left, right = overlaps
+    state["mean"] = left @ state["mean"] @ right.T
+    state["square"] = left.square() @ state["square"] @ right.square().T

@@ -35,3 +35,9 @@ def option_names(name: str) -> list[str]:
 
 def make_family(name: str, options: dict[str, Any]) -> Family:
     return family_class(name)(**{key: tuple(v) if isinstance(v, list) else v for key, v in options.items()})
+
+
+def family_with_columns(names: set[str]) -> type[Family] | None:
+    """The family with the most columns that are all among `names`."""
+    fitting = [family for family in _FAMILIES.values() if set(family.columns) <= names]
+    return max(fitting, key=lambda family: len(family.columns), default=None)

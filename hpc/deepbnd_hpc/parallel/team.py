@@ -21,6 +21,12 @@ def _attempt(action: Callable[[], T]) -> tuple[Any, Exception | None]:
         return None, file_error(error)
 
 
+def _settle(value: Any, error: Exception | None) -> Any:
+    if error is not None:
+        raise error
+    return value
+
+
 def file_error(error: OSError) -> DeepBNDError:
     cause = f"{error.strerror}: {error.filename}" if error.filename else str(error).splitlines()[0]
     return DeepBNDError(f"{cause}; finished work is kept, and the same command goes on from it")
@@ -59,23 +65,16 @@ class Team:
     def on_root(self, action: Callable[[], T]) -> T:
         """Rank 0 acts. All ranks get its result, or raise its error."""
         value, error = self.broadcast(_attempt(action) if self.rank == 0 else (None, None))
-        return self._settle(value, error)
+        return _settle(value, error)
 
     def together(self, action: Callable[[], T]) -> T:
         """Each rank acts and gets its own result. If one fails, all raise the first error."""
         value, error = _attempt(action)
-        return self._settle(value, next((found for found in self.gather(error) if found), None))
+        return _settle(value, next((found for found in self.gather(error) if found), None))
 
     def stop_if_signalled(self) -> None:
         if name := max(self.gather(signals.received())):
-            self._settle(None, Stopped(f"stopped by {name}; the work so far is saved, and the same command goes on"))
-
-    def _settle(self, value: Any, error: Exception | None) -> Any:
-        if error is None:
-            return value
-        # Tells the command that no rank is left waiting, so that it need not abort.
-        error.ranks = self.size  # type: ignore[attr-defined]
-        raise error
+            raise Stopped(f"stopped by {name}; the work so far is saved, and the same command goes on")
 
     def split(self, colour: int) -> "Team":
         return Team() if self.size == 1 else Team(self._comm.Split(colour, self.rank))

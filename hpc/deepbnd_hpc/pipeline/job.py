@@ -77,7 +77,7 @@ class Job:
     def fem_engine(self) -> Any:
         from ..micro.fem.engine import FemEngine
 
-        self.world.together(lambda: require("dolfinx", "gmsh"))
+        require("dolfinx", "gmsh")
         micro = self.settings.micro
         return FemEngine(self.settings.window, self.settings.lattice_material, self.group, micro.mesh_size, micro.petsc)
 

@@ -198,8 +198,8 @@ class MacroSection(Loads):
     degree: Annotated[int, Field(ge=1, le=2)] = 2
     cases: dict[str, Loads] = {}
     probes: dict[str, Pair] | None = None
-    zoom: list[str] = []
-    hotspots: Annotated[int, Field(ge=0, le=100)] = 0
+    zoom: list[str] | None = None
+    hotspots: Annotated[int, Field(ge=0, le=100)] = 3
     petsc: dict[str, str | int | float | bool] = {}
 
     @model_validator(mode="after")

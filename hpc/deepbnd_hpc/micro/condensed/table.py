@@ -75,7 +75,7 @@ class Table:
         values = [np.bincount(index, sign * m.ravel()) / np.bincount(index, np.abs(sign)) for m in matrices]
         return cls(material, chebyshev.chebfit(series_argument(table_radii()), np.array(values), TERMS - 1))
 
-    def matrices(self, radii: Array) -> Array:
-        """(..., SIZE, SIZE)."""
-        index, sign = orbits()
+    def matrices(self, radii: Array, rows: Array | slice = slice(None)) -> Array:
+        """(..., rows, SIZE)."""
+        index, sign = (array[rows] for array in orbits())
         return (chebyshev.chebvander(series_argument(radii), TERMS - 1) @ self.coefficients)[..., index] * sign

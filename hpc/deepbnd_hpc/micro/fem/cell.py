@@ -1,5 +1,6 @@
 """The classical boundary conditions on a meshed rectangle, which may have holes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +10,7 @@ from ...aliases import Array
 from ...errors import InputError
 from ...fe.elasticity import FIXED, stiffness, supports
 from ...fe.linear import Options
-from ...fe.triangles import Triangles, edge_shapes, unknowns
+from ...fe.triangles import Triangles, unknowns
 from ...parallel.team import Team
 from ..material import unit_displacements
 
@@ -97,16 +98,12 @@ class Cell:
 
     def traction(self) -> Array:
         """Uniform tractions, combined so that the mean strain on the boundary is the macro strain."""
-        normals = np.zeros((2, len(self.mesh.points)))
-        along, weights = np.polynomial.legendre.leggauss(2)
-        along = (along + 1) / 2
-        slopes = edge_shapes(along + 0.5, 3) - edge_shapes(along - 0.5, 3)
+        normals = np.zeros(self.mesh.points.shape)
         for axis, end in np.ndindex(2, 2):
             edges = self.side_edges(axis, end)
             self._check_solid(axis, end, edges)
-            lengths = np.abs(self.mesh.points[edges, 1 - axis] @ slopes.T) * weights / 2
-            np.add.at(normals[axis], edges, (2 * end - 1) * lengths @ edge_shapes(along, 3))
-        x, y = normals
+            normals += self.mesh.edge_integrals(edges)[1]
+        x, y = normals.T
         loads = np.array([[x, 0 * x], [0 * y, y], [y, x]]).transpose(0, 2, 1).reshape(3, -1)
         left, right = self.mesh.points[:, 0].argmin(), self.mesh.points[:, 0].argmax()
         pinned = supports(self.mesh.points.size, np.array([2 * left, 2 * left + 1, 2 * right + 1]))
@@ -124,3 +121,11 @@ class Cell:
                 f"{stops[widest]:g}, where no traction can act; use the periodic or the linear condition, "
                 "or cut the cell so that its edges are solid"
             )
+
+
+CLASSICAL: dict[str, Callable[[Cell], Array]] = {
+    "periodic": Cell.periodic,
+    "linear": Cell.linear,
+    "traction": Cell.traction,
+    "taylor": lambda cell: cell.affine,
+}

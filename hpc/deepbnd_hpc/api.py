@@ -1,0 +1,106 @@
+"""Each command as a function. Under an MPI launcher, call it on every rank.
+
+`config` is a TOML file, the name of a packaged configuration, or a dictionary of the same form. Further
+keywords are keys of [micro], such as `bc="hf"`. The result is what the command writes as JSON.
+"""
+
+import os
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from .aliases import Comm
+from .parallel import launch
+from .parallel.team import Team
+from .pipeline.config import Config, load_settings
+from .pipeline.job import Job
+
+Folder: TypeAlias = str | os.PathLike[str]
+
+
+def _job(config: Config, comm: Comm, group_size: int, micro: dict[str, Any]) -> Job:
+    world = launch.world() if comm is None else Team(comm)
+    if world.size > 1 and not any(map(os.environ.get, launch.THREAD_VARIABLES)):
+        threadpool_limits(1)
+        launch.use_one_thread()
+    settings = world.on_root(lambda: load_settings(config, **micro))
+    return Job(world, world.groups_of(group_size), settings)
+
+
+def _draw(job: Job, out: Folder, only: str = "") -> None:
+    from .report.page import draw_figures
+
+    job.world.on_root(lambda: bool(draw_figures(Path(out), only)))
+
+
+def _until(last: str, job: Job, out: Folder, overwrite: bool, part: tuple[int, int] | None = None) -> dict[str, Any]:
+    from .pipeline.run import run_until
+
+    with run_until(job, Path(out), last, overwrite, part) as summary:
+        if last == "fe2" and "fe2" in summary:
+            _draw(job, out, "von_mises")
+    return summary
+
+
+def run(config: Config, out: Folder, *, comm: Comm = None, group_size: int = 1, overwrite: bool = False, **micro: Any) -> dict[str, Any]:
+    """Every stage that is not up to date; FE² too if there is a [macro] section."""
+    return _until("fe2", _job(config, comm, group_size, micro), out, overwrite)
+
+
+def snapshots(
+    config: Config, out: Folder, *, comm: Comm = None, group_size: int = 1, overwrite: bool = False, part: tuple[int, int] | None = None, **micro: Any
+) -> dict[str, Any]:
+    """Sample the cells and solve their windows. With `part` (i, n), the i-th of n independent jobs, from 0."""
+    return _until("snapshots", _job(config, comm, group_size, micro), out, overwrite, part)
+
+
+def basis(config: Config, out: Folder, *, comm: Comm = None, group_size: int = 1, overwrite: bool = False, **micro: Any) -> dict[str, Any]:
+    """The stages up to the POD."""
+    return _until("basis", _job(config, comm, group_size, micro), out, overwrite)
+
+
+def train(config: Config, out: Folder, *, comm: Comm = None, group_size: int = 1, overwrite: bool = False, **micro: Any) -> dict[str, Any]:
+    """The stages up to model.h5."""
+    return _until("train", _job(config, comm, group_size, micro), out, overwrite)
+
+
+def evaluate(config: Config, out: Folder, *, comm: Comm = None, group_size: int = 1, overwrite: bool = False, **micro: Any) -> dict[str, Any]:
+    """The stages up to the errors on the test set."""
+    return _until("evaluate", _job(config, comm, group_size, micro), out, overwrite)
+
+
+def homogenise(cells: Folder | ArrayLike, config: Config = None, *, comm: Comm = None, group_size: int = 1, **micro: Any) -> dict[str, Any]:
+    """The `tangent` (n, 3, 3) of each cell of a table or an array, or of one mesh. A cell that fails has NaN."""
+    from .pipeline.homogenise import homogenise_cells
+
+    source = Path(cells) if isinstance(cells, str | os.PathLike) else np.asarray(cells, dtype=float)
+    return homogenise_cells(_job(config, comm, group_size, micro), source)
+
+
+def fe2(config: Config, out: Folder, *, comm: Comm = None, group_size: int = 1, overwrite: bool = False, **micro: Any) -> dict[str, Any]:
+    """FE² on the part of [macro]."""
+    from .pipeline.fe2 import run_fe2
+
+    job = _job(config, comm, group_size, micro)
+    summary = run_fe2(job, Path(out), overwrite)
+    _draw(job, out)
+    return summary
+
+
+def dns(config: Config, out: Folder, *, comm: Comm = None, overwrite: bool = False, **micro: Any) -> dict[str, Any]:
+    """The bar with every inclusion resolved."""
+    from .pipeline.dns import run_dns
+
+    return run_dns(_job(config, comm, 1, micro), Path(out), overwrite)
+
+
+def study(
+    name: str, config: Config, out: Folder, *, comm: Comm = None, group_size: int = 1, overwrite: bool = False, **micro: Any
+) -> dict[str, Any]:
+    """One of the paper's studies ("modes", "cook", "bar", "recipes"), in the folder of a run."""
+    from .pipeline.studies.runner import run_study
+
+    return run_study(_job(config, comm, group_size, micro), name, Path(out), overwrite)

@@ -1,0 +1,1 @@
+"""Meshes in the formats that users have, behind one reader."""

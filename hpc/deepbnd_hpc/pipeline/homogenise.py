@@ -1,0 +1,54 @@
+"""The tangents of a table of cells, or of one meshed cell."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..aliases import Array
+from ..errors import InputError
+from ..files.tables import CellTable, header_numbers, read_cells
+from ..microstructure.registry import family_with_columns
+from .cells import CellSolver, with_model
+from .config import check_lattice_phases
+from .job import Job
+
+MESH_SUFFIXES = (".msh", ".inp", ".vtu", ".xdmf", ".xmf")
+
+
+def _as_in_header(job: Job, path: Path) -> Job:
+    """The family and the window that the table's header names, where the settings leave them open."""
+    given, numbers = job.settings.microstructure, job.world.on_root(lambda: header_numbers(path))
+    family = family_with_columns(set(numbers))
+    if family is None or {"family", "window"} <= given.model_fields_set:
+        return job
+    size = int(np.ceil(np.sqrt(max(numbers[name] for name in family.columns))))
+    found: dict[str, Any] = {"family": family.name} | ({"window": size} if size % 2 == given.core % 2 else {})
+    if size == 1 and "core" not in given.model_fields_set:
+        found |= {"window": 1, "core": 1}
+    if given.model_extra:
+        found.pop("family")
+    section = given.model_copy(update=found | given.model_dump(exclude_unset=True))
+    return Job(job.world, job.group, job.settings.model_copy(update={"microstructure": section}))
+
+
+def homogenise_cells(job: Job, source: Path | Array) -> dict[str, Any]:
+    if isinstance(source, Path) and source.suffix.lower() in MESH_SUFFIXES:
+        from .meshed_cell import homogenise_mesh
+
+        return homogenise_mesh(job, source)
+    check_lattice_phases(job.settings)
+    job, model = with_model(_as_in_header(job, source) if isinstance(source, Path) else job)
+    window = job.settings.window
+    if isinstance(source, Path):
+        table = job.world.on_root(lambda: read_cells(source, window))
+    else:
+        table = CellTable(Path("cells"), window.as_cells(source)[0])
+    solver = CellSolver(job, model, table.cells)
+    if found := window.first_fault(table.cells) or solver.out_of_range():
+        raise InputError(f"{table.place(window, *found[:2])}: {found[2]}")
+    solved = solver.solve()
+    result = job.header("tangents") | {"tangent": solved.response[:, :3], "stress_33": solved.response[:, 3]}
+    if model:
+        result |= {"error_estimate": solved.estimate, "by_hf": solved.by_hf}
+    return result | {"labels": table.labels, "cells": solved.summary, "failures": solved.failures}

@@ -1,0 +1,80 @@
+"""Homogenising a user's own mesh of a rectangular cell."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..aliases import Array
+from ..errors import InputError
+from ..fe.groups import REGION, Group, GroupedMesh, pieces
+from ..files.meshes.reader import read_mesh
+from ..micro.constants import bounds, engineering_constants
+from ..micro.fem.cell import CLASSICAL, Cell
+from ..parallel.memory import check_memory
+from .case import region_laws
+from .job import Job
+
+
+def _phases(job: Job, part: GroupedMesh) -> tuple[list[str], Array, Array]:
+    settings, regions = job.settings, [group for group in part.groups if group.dimension == REGION]
+    if not settings.material.phases:
+        known = {k: v for k, v in settings.lattice_material.to_dict()["phases"].items() if part.matching(k, (REGION,))}
+        material = type(settings.material).model_validate({"plane": settings.material.plane, "phases": known})
+        settings = settings.model_copy(update={"material": material})
+    names = list(settings.material.phases)
+    if not regions and len(names) == 1:
+        part = GroupedMesh(part.triangles, part.element, [Group(REGION, names[0], None, np.arange(len(part.element)))])
+    phase_of, laws = region_laws(settings, part, names)
+    if (phase_of < 0).any():
+        lacking = ", ".join(str(group) for group in regions if (phase_of[group.members] < 0).any())
+        x, y = part.triangles.points[part.triangles.cells[phase_of.argmin(), :3]].mean(axis=0)
+        raise InputError(f"[material.phases] gives no material for {lacking or f'the elements at ({x:g}, {y:g}), which are in no group'}")
+    return names, phase_of, laws
+
+
+def _check_shape(cell: Cell, condition: str) -> None:
+    mesh = cell.mesh
+    if not all(len(cell.side_edges(axis, end)) for axis, end in np.ndindex(2, 2)):
+        raise InputError("the cell is not a rectangle with its sides along x and y")
+    edges = cell.periodic_images()[mesh.edges] if condition == "periodic" else mesh.edges
+    # A middle node names its edge; those on the sides of a `linear` cell are all held, as one.
+    names = np.where(np.isin(edges[:, 2], cell.outer_nodes) & (condition == "linear"), -1, edges[:, 2])
+    labels = pieces(mesh, names)
+    if labels.max() and condition != "taylor":
+        x, y = mesh.points[mesh.cells[labels == np.bincount(labels).argmin()][0, :3]].mean(axis=0)
+        raise InputError(
+            f"the mesh falls into {labels.max() + 1} pieces, and the one at ({x:g}, {y:g}) is loose; "
+            "phases must share their nodes (BooleanFragments or Coherence in gmsh)"
+        )
+
+
+def homogenise_mesh(job: Job, path: Path) -> dict[str, Any]:
+    micro = job.settings.micro
+    if micro.bc not in CLASSICAL:
+        raise InputError(f"bc = {micro.bc} needs a window of a lattice; for a mesh, choose --bc {' | '.join(CLASSICAL)}")
+    if micro.engine == "condensed":
+        raise InputError("the condensed engine takes disc lattices; a mesh needs the fem engine")
+    part = job.world.on_root(lambda: read_mesh(path)).with_degree(2)
+    check_memory(job.world, f"a cell of {len(part.element):,} triangles", 4e8 + 1500.0 * len(part.element), 1.6e4 * len(part.element))
+
+    def solve() -> dict[str, Any]:
+        names, phase_of, laws = _phases(job, part)
+        cell = Cell(job.world, part.triangles, laws, micro.petsc)
+        _check_shape(cell, micro.bc)
+        fractions = part.triangles.weights.sum(axis=1) / cell.area
+        by_phase = dict(zip(names, np.bincount(phase_of, fractions, len(names)).tolist()))
+        voigt, reuss = bounds(laws[:, :3], fractions)
+        response = cell.response(CLASSICAL[micro.bc](cell))
+        return {
+            "tangent": response[None, :3],
+            "stress_33": response[None, 3],
+            "engineering_constants": engineering_constants(response[:3]),
+            "volume_fractions": by_phase,
+            "porosity": max(0.0, round(1 - fractions.sum(), 9)),
+            "voigt": voigt,
+            "reuss": reuss,
+        }
+
+    summary = {"bc": micro.bc, "engine": "fem", "count": 1, "solved": 1}
+    return job.header("tangents") | job.world.together(solve) | {"labels": {}, "cells": summary, "failures": []}
