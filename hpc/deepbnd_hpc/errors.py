@@ -24,6 +24,12 @@ class CellError(DeepBNDError):
     """A cell problem could not be solved. Every rank of its group raises it."""
 
 
+class FailedCells(CellError):
+    """The work is done, but for some cells, which are on record."""
+
+    exit_code = 3
+
+
 class Stopped(DeepBNDError):
     """A signal asked for a stop; the work so far is saved."""
 

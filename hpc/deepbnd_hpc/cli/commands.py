@@ -4,7 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 from .. import api
-from ..errors import CellError
+from ..errors import FailedCells
 from ..parallel.team import Team
 from . import printing
 from .parser import STUDIES
@@ -50,7 +50,7 @@ def _homogenise(world: Team, arguments: Namespace, flags: dict[str, Any]) -> str
         if text:
             print(text, flush=True)
         first = min(failures, key=lambda failure: failure["row"])
-        raise CellError(f"{len(failures)} cells failed, and the others are solved; row {first['row'] + 1}: {first['reason']}")
+        raise FailedCells(f"{len(failures)} cells failed, and the others are solved; row {first['row'] + 1}: {first['reason']}")
     return text
 
 

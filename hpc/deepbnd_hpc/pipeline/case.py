@@ -147,14 +147,16 @@ def _assign_cells(settings: Settings, part: GroupedMesh, composite: Array) -> tu
     return cells, cell_of
 
 
-def read_part(job: Job) -> GroupedMesh:
+def read_part(job: Job, check: bool = True) -> GroupedMesh:
+    """`check` is whether it must fit in the memory of this machine."""
     macro = macro_of(job.settings)
 
     def check_size(triangles: int) -> None:
         unknowns, sites = triangles * macro.degree**2, triangles * (3 if job.settings.micro.per == "point" else 1)
         per_rank = 4e8 + 1500.0 * triangles + 12.0 * sites * int(np.prod(job.settings.window.shape))
         direct = macro.petsc.get("pc_type", "lu") == "lu"
-        check_memory(job.world, f"a part of {triangles:,} triangles", per_rank, unknowns * (250 * np.log2(2 + unknowns) if direct else 2000.0))
+        if check:
+            check_memory(job.world, f"a part of {triangles:,} triangles", per_rank, unknowns * (250 * np.log2(2 + unknowns) if direct else 2000.0))
 
     if shape := shape_of(macro):
         check_size(2 * shape.rows * shape.columns)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..aliases import Array
-from ..errors import CellError, InputError
+from ..errors import FailedCells, InputError
 from ..files.chunks import Columns
 from ..files.hdf5 import reading
 from ..learning.model import BATCH, SHIPPED, Model
@@ -80,7 +80,7 @@ class Solved:
     def raise_failures(self, details: str = "") -> None:
         if count := int(np.isnan(self.response[:, 0, 0]).sum()):
             first = next((f"; the first: {f['reason']}, with parameters {f['parameters']}" for f in self.failures), "")
-            raise CellError(f"{count} of {len(self.response)} cells failed, and the others are solved{details or first}")
+            raise FailedCells(f"{count} of {len(self.response)} cells failed, and the others are solved{details or first}")
 
 
 class CellSolver:

@@ -59,6 +59,8 @@ def reconcile(job: Job, folder: Path, command: str, stages: list[Stage], wanted:
     remedy = "choose another --out, or pass --overwrite"
     ours = [*_SHARED_FILES, *(pattern for stage in stages for pattern in stage.files)]
     recorded: dict[str, Any] = {}
+    # Listed first: another task of an array writes the manifest before anything else.
+    foreign = _existing(folder, ours)
     if (folder / MANIFEST).exists():
         manifest = read_json(folder / MANIFEST, "run")
         recorded = manifest["stages"]
@@ -68,7 +70,7 @@ def reconcile(job: Job, folder: Path, command: str, stages: list[Stage], wanted:
             theirs = [pattern for stage in recorded.values() for pattern in stage["files"] if ".." not in pattern]
             _set_aside(job, folder, _existing(folder, [*ours, *theirs]), overwrite)
             recorded = {}
-    elif foreign := _existing(folder, ours):
+    elif foreign:
         if not overwrite:
             raise InputError(f"{folder} already holds {foreign[0].name}, from another run; {remedy}")
         _set_aside(job, folder, foreign, overwrite)
@@ -98,9 +100,8 @@ def working_in(
             except OSError as error:
                 raise InputError(f"cannot make the folder {folder}: {error.strerror}") from error
             held.enter_context(locked(folder, shared))
-            for leftover in () if shared else _existing(folder, [f"{TEMPORARY_PREFIX}*", f"*/{TEMPORARY_PREFIX}*"]):
-                if leftover.parent.name != ".locks" and not (leftover.parent / ".locks").exists() or leftover.parent == folder:
-                    leftover.unlink(missing_ok=True)
+            for leftover in () if shared else folder.glob(f"{TEMPORARY_PREFIX}*"):
+                leftover.unlink(missing_ok=True)
             reconcile(job, folder, command, stages, wanted, overwrite)
 
         job.world.on_root(enter)

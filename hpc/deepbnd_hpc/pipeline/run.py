@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..errors import CellError
+from ..errors import FailedCells
 from ..files.atomic import write_json
 from ..files.hdf5 import reading
 from ..files.header import read_json
@@ -106,7 +106,7 @@ def run_until(
                 summary = job.world.on_root(lambda seconds=seconds: _write_summary(job, folder, seconds))  # type: ignore[misc]
         yield {} if part else summary
         if not part and summary["failed_cells"]:
-            raise CellError(f"{summary['failed_cells']} cells failed and were left out; their parameters are in {folder / FAILURES}")
+            raise FailedCells(f"{summary['failed_cells']} cells failed and were left out; their parameters are in {folder / FAILURES}")
 
 
 def _write_summary(job: Job, folder: Path, seconds: dict[str, float]) -> dict[str, Any]:

@@ -250,7 +250,7 @@ class SlurmSection(Resources):
     name: str = "deepbnd"
     modules: list[str] = []
     launcher: list[str] | None = None
-    one_job: bool = False
+    jobs: Literal["stages", "pipeline", "fe2"] = "stages"
     snapshots: SnapshotResources = SnapshotResources()
     basis: Resources = Resources()
     train: TrainingResources = TrainingResources()

@@ -14,7 +14,7 @@ from . import multifrontal, skeleton
 from .plan import Plan, make_plan
 from .table import DISPLACEMENT, RADII, STRAIN, STRESS, Table, covers, series_argument
 
-OUTER_DEGREE = 8
+OUTER_DEGREE = 7
 """Of the sides outside the core, whose errors reach the core weakened."""
 _NONE = np.zeros(0, dtype=int)
 

@@ -34,7 +34,7 @@ def _outline_turns(family: Family, inclusion: Array, size: float) -> Array:
     length = np.abs(steps)
     bend = np.abs(np.angle(np.roll(steps, -1) / np.roll(steps, 1))) / 2
     gap = 0.5 - np.abs(points[1:] + points[:-1]).max(axis=1) / 2
-    wanted = np.maximum(length / (size * np.minimum(1, 2.8 * np.sqrt(gap))), bend / (2 * np.pi) * _SEGMENTS_PER_TURN / size)
+    wanted = np.maximum(length / (size * np.minimum(1, 1.4 * np.sqrt(gap))), bend / (2 * np.pi) * _SEGMENTS_PER_TURN / size)
     edges = np.concatenate([[0], np.cumsum(wanted)])
     return np.interp(np.linspace(0, edges[-1], max(8, int(np.ceil(edges[-1] - 1e-6))) + 1), edges, _FINE)
 
@@ -73,6 +73,9 @@ def mesh_lattice(family: Family, cells: Array, size: float = MESH_SIZE) -> Latti
             chords += rim_lines
             middles.append(family.outline(cells[j, i], (turns[:-1] + turns[1:]) / 2) + centres[j, i])
         geo.synchronize()
+        # The stress in an inclusion is smooth, so its inside need not be as fine as its outline.
+        for inclusion in surfaces[1::2]:
+            gmsh.model.mesh.setSizeFromBoundary(2, inclusion, 0)
         gmsh.model.mesh.generate(2)
         straight, surface = extract(gmsh, surfaces, 1)
         # Line elements come in the order of their curves, and the sides were made first.
