@@ -1,0 +1,45 @@
+import os
+import shutil
+
+from deepbnd_hpc.parallel.launch import use_one_thread
+
+use_one_thread()
+
+import pytest  # noqa: E402
+from hypothesis import settings  # noqa: E402
+from support import TINY  # noqa: E402
+
+import deepbnd_hpc  # noqa: E402
+
+settings.register_profile("repeatable", deadline=None, derandomize=True, max_examples=25, database=None)
+settings.load_profile("repeatable")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    os.environ.setdefault("DEEPBND_CACHE", str(tmp_path_factory.mktemp("cache")))
+
+
+@pytest.fixture(scope="session")
+def tiny_run(tmp_path_factory):
+    """A finished run on one rank. Do not change it."""
+    folder = tmp_path_factory.mktemp("tiny")
+    deepbnd_hpc.run(TINY, folder)
+    return folder
+
+
+@pytest.fixture
+def tiny_copy(tiny_run, tmp_path):
+    return shutil.copytree(tiny_run, tmp_path / "run")
+
+
+@pytest.fixture(scope="session")
+def needs():
+    """Skips a test of cluster features where this machine cannot host it, unless CI requires it."""
+
+    def check(*programs):
+        missing = [name for name in programs if shutil.which(name) is None] + ["root"] * (os.geteuid() != 0)
+        if missing:
+            (pytest.fail if os.environ.get("DEEPBND_TEST_CLUSTER") == "required" else pytest.skip)(f"needs {missing}")
+
+    return check

@@ -1,0 +1,94 @@
+"""What many tests share."""
+
+import json
+import os
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from deepbnd_hpc.micro.fem.engine import FemEngine
+from deepbnd_hpc.micro.material import Material
+from deepbnd_hpc.microstructure.discs import Discs
+from deepbnd_hpc.microstructure.ellipses import Ellipses
+from deepbnd_hpc.microstructure.window import Window
+from deepbnd_hpc.parallel.team import Team
+from deepbnd_hpc.pipeline.config import load_settings
+from deepbnd_hpc.pipeline.job import Job
+
+ROOT = Path(__file__).parents[1]
+DEEPBND = str(Path(sys.executable).with_name("deepbnd"))
+MPIEXEC = str(Path(sys.executable).with_name("mpiexec"))
+REFERENCES = json.loads((ROOT / "tests/data/reference_cells.json").read_text())
+TINY = {
+    "microstructure": {"window": 4, "core": 2},
+    "dataset": {"train": 400, "validation": 64, "test": 64},
+    "basis": {"modes": 30},
+    "training": {"epochs": 30, "batch": 100, "width": 32, "depth": 2},
+    "macro": {"shape": "cook", "divisions": 3},
+}
+
+
+def merged(config, **sections):
+    return config | {name: config.get(name, {}) | values for name, values in sections.items()}
+
+
+def _toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return json.dumps(value, ensure_ascii=False, default=str)
+
+
+def write_toml(path, config):
+    path.write_text("".join(f"{name} = {_toml(values)}\n" for name, values in config.items()), encoding="utf-8")
+    return path
+
+
+def execute(*command, code=0, env=None, cwd=None, timeout=300):
+    # An explicit environment, or a child inherits what MPI_Init put into this process's.
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, env=os.environ | (env or {}), cwd=cwd, timeout=timeout)
+    assert code is None or done.returncode == code, done.stdout + done.stderr
+    return done
+
+
+def cli(*arguments, **options):
+    return execute(DEEPBND, *arguments, **options)
+
+
+def error_line(*arguments, code=2, **options):
+    """The one line with which the command refuses."""
+    stderr = cli(*arguments, code=code, **options).stderr
+    lines = [line for line in stderr.splitlines() if line.startswith("deepbnd: error")]
+    assert len(lines) == 1 and "Traceback" not in stderr, stderr
+    return lines[0]
+
+
+def summary_of(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def distance(values, exact):
+    return np.linalg.norm(np.subtract(values, exact)) / np.linalg.norm(exact)
+
+
+@cache
+def engine(name, window=None, material=None):
+    window, material = window or Window(), material or Material()
+    if name == "fem":
+        return FemEngine(window, material)
+    config = {"microstructure": window.to_dict(), "material": material.to_dict()}
+    return Job(Team(), Team(), load_settings(config, engine=name)).engine()
+
+
+def reference_problem(case):
+    window = Window(Discs() if "radii" in case else Ellipses(), case["window"], case["core"])
+    cells = np.reshape(case.get("radii") or case["ellipses"], (1, *window.shape))
+    return window, Material.from_dict({"plane": case["plane"], "phases": case}), cells
+
+
+def random_radii(*shape, seed=0):
+    return np.random.RandomState(seed).uniform(0.1, 0.4, shape)

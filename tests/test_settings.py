@@ -1,0 +1,78 @@
+import re
+import sys
+
+import pytest
+from support import ROOT, TINY, cli, error_line, execute, merged, write_toml
+
+import deepbnd_hpc
+from deepbnd_hpc import InputError
+from deepbnd_hpc.pipeline.config import load_settings
+from deepbnd_hpc.pipeline.settings import Section
+
+WRONG = [
+    ({"dataset": {"trian": 5}}, "dataset: unknown key 'trian'; did you mean 'train'"),
+    ({"trainig": {}}, "did you mean 'training'"),
+    ({"microstructure": {"raduis": [0.1, 0.2]}}, "did you mean 'radius'"),
+    ({"microstructure": {"family": "elipses"}}, "did you mean 'ellipses'"),
+    ({"material": {"phases": {"inclusoin": {"young": 2, "poisson": 0.2}}}}, "did you mean 'inclusion'"),
+    ({"material": {"phases": {"matrix": {"poisson": 0.5}}}}, "matrix.poisson = 0.5: it should be less than 0.5"),
+    ({"material": {"phases": {"matrix": {"young": float("nan")}}}}, "young = nan"),
+    ({"microstructure": {"radius": [0.1, 0.55]}}, "radius 0.55 .* overlap"),
+    ({"microstructure": {"radius": 0.3}}, "radius must be a list of 2 numbers"),
+    ({"microstructure": {"family": "ellipses", "semi_axis": [0.1, 0.45]}}, "overlap"),
+    ({"microstructure": {"window": 5}}, "difference must be even"),
+    ({"microstructure": {"window": 100}}, "limit of 32"),
+    ({"microstructure": {"radius": [0.1, 0.48]}, "micro": {"engine": "condensed"}}, "use the fem engine"),
+    ({"basis": {"modes": 5, "tolerance": 0.1}}, "not both"),
+    ({"training": {"epochs": "many"}}, "training.epochs = 'many'"),
+    ({"macro": {"fixed": [{"on": "left"}]}}, r"macro.fixed\[1\]: give x, y or both"),
+    ({"macro": {"probes": {"P": [0, 60]}}}, "probe 'P' .* outside"),
+    ({"dataset": {"train": 10**8}}, "estimated [0-9,.]+ GB of memory"),
+    ({"macro": {"divisions": 10**5}}, "estimated [0-9,.]+ GB of memory"),
+    ({"slurm": {"account": "a\nrm -rf x"}}, "slurm.account"),
+]
+
+
+@pytest.mark.parametrize(("config", "words"), WRONG)
+def test_a_wrong_setting_is_named_before_any_work(tmp_path, config, words):
+    with pytest.raises(InputError, match=words):
+        deepbnd_hpc.run(config, tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_all_ranks_stop_with_one_line(tmp_path):
+    config = write_toml(tmp_path / "wrong.toml", merged(TINY, dataset={"tset": 1}))
+    assert "did you mean 'test'" in error_line("run", config, "--out", tmp_path / "out", "-n", 3)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("line_end", ["\r\n", "\r"])
+def test_settings_as_editors_save_them(tmp_path, encoding, line_end):
+    text = '# Maße\n[macro]\nprobes = { "Tür" = [1, 2] }\n'
+    (tmp_path / "case.toml").write_bytes(text.replace("\n", line_end).encode(encoding))
+    assert load_settings(tmp_path / "case.toml").macro.probes == {"Tür": [1, 2]}
+
+
+def test_the_packaged_configurations_are_valid():
+    loaded = {path.stem: load_settings(path.stem) for path in (ROOT / "configs").glob("*.toml")}
+    assert {"quick", "full", "paper", "ellipses"} <= set(loaded)
+    assert (loaded["paper"].training.resolved().epochs, loaded["paper"].training.resolved().batch) == (5000, 32)
+
+
+def test_every_key_is_in_the_manual():
+    def sections(base):
+        return [found for child in base.__subclasses__() for found in (child, *sections(child))]
+
+    words = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`]+`", (ROOT / "docs/settings.md").read_text()))))
+    assert {key for section in sections(Section) for key in section.model_fields} - words == set()
+
+
+def test_help_loads_nothing_heavy():
+    done = cli("--help", env={"PYTHONPROFILEIMPORTTIME": "1"})
+    assert "homogenise" in done.stdout and "numpy" not in done.stderr
+
+
+def test_a_missing_stack_is_reported_with_the_remedy(tmp_path):
+    script = "import sys; sys.modules.update(dict.fromkeys(['dolfinx', 'dolfinx_solver', 'slepc4py', 'mpi4py']))\n"
+    script += "from deepbnd_hpc.cli.main import main; main()"
+    assert "make setup" in execute(sys.executable, "-c", script, "run", "quick", "--out", tmp_path, code=2).stderr

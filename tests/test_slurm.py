@@ -1,0 +1,122 @@
+import os
+import socket
+import subprocess
+import sys
+
+import pytest
+from support import MPIEXEC, ROOT, TINY, cli, distance, execute, merged, summary_of, write_toml
+from test_interruptions import MANY, wait_for, wait_for_chunks
+
+CONFIGURATION = """ClusterName=test
+SlurmctldHost=localhost(127.0.0.1)
+SlurmctldPort={ports[0]}
+SlurmdPort={ports[1]}
+SlurmUser=root
+AuthType=auth/munge
+AuthInfo=socket={folder}/munge.sock,cred_expire=5
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+StateSaveLocation={folder}/state
+SlurmdSpoolDir={folder}/spool
+SlurmctldPidFile={folder}/slurmctld.pid
+SlurmdPidFile={folder}/slurmd.pid
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SlurmdParameters=config_overrides
+SchedulerParameters=batch_sched_delay=0,sched_interval=1
+ReturnToService=2
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=8 RealMemory=16000
+PartitionName=debug Nodes=localhost Default=YES MaxTime=INFINITE State=UP
+"""
+AWKWARD = "it's $(touch pwned) `x` 100%j; \"q\""
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+@pytest.fixture(scope="module")
+def slurm(needs, tmp_path_factory):
+    """A one-node Slurm of its own, on loopback. Gives the environment that reaches it."""
+    needs("slurmctld", "slurmd", "munged", "mungekey")
+    folder = tmp_path_factory.mktemp("slurm")
+    (folder / "slurm.conf").write_text(CONFIGURATION.format(folder=folder, ports=[free_port(), free_port()]))
+    env, daemons = {"SLURM_CONF": str(folder / "slurm.conf")}, []
+
+    def start(*command):
+        with open(folder / f"{command[0]}.log", "w") as log:
+            daemons.append(subprocess.Popen(command, env=os.environ | env, stdout=log, stderr=log))
+
+    try:
+        execute("mungekey", "--create", f"--keyfile={folder}/munge.key")
+        files = {"socket": "munge.sock", "key-file": "munge.key", "pid-file": "munge.pid", "seed-file": "munge.seed"}
+        start("munged", "--foreground", "--force", *(f"--{option}={folder / name}" for option, name in files.items()))
+        wait_for((folder / "munge.sock").exists)
+        start("slurmctld", "-D", "-c")
+        start("slurmd", "-D", "-N", "localhost")
+        wait_for(lambda: "idle" in execute("sinfo", "-h", env=env, code=None).stdout, 60)
+        yield env
+        execute("scancel", "--partition=debug", env=env)
+        drain(env)
+    finally:
+        for daemon in reversed(daemons):
+            daemon.terminate()
+            daemon.wait(30)
+
+
+def drain(env):
+    wait_for(lambda: not execute("squeue", "-h", env=env).stdout, 300)
+
+
+def logs(folder):
+    return "".join(path.read_text() for path in sorted(folder.rglob("slurm-*.out")))
+
+
+@pytest.mark.stack
+def test_submit_chains_an_array_and_the_stages_in_a_folder_with_an_awkward_name(slurm, tiny_run, tmp_path):
+    section = {"name": AWKWARD, "partition": "debug", "time": "10:00", "snapshots": {"array": 2, "tasks_per_node": 1}}
+    config, out = write_toml(tmp_path / f"{AWKWARD}.toml", TINY | {"slurm": section}), tmp_path / AWKWARD
+    jobs = dict(line.split() for line in cli("submit", config, "--out", out, env=slurm).stdout.splitlines())
+    assert list(jobs.values()) == ["snapshots-array", "basis", "train", "pipeline"]
+    assert f"afterok:{list(jobs)[2]}" in execute("scontrol", "show", "job", list(jobs)[3], env=slurm).stdout
+    assert "PENDING" in cli("status", out, env=slurm).stdout
+    drain(slurm)
+    assert cli("status", out, env=slurm).stdout.count("done") == 5, logs(out)
+    assert distance(*(summary_of(folder)["fe2"]["hf"]["mean_displacement"] for folder in (out, tiny_run))) < 1e-9
+    assert not list(tmp_path.rglob("pwned"))
+
+
+def test_a_template_submitted_by_hand_requeues_itself_on_usr1(slurm, tmp_path):
+    config = write_toml(tmp_path / "many.toml", merged(MANY, dataset={"train": 6000}))
+    stack = "pmix" if "open-mpi" in execute(MPIEXEC, "--version").stdout else "pmi2"
+    env = slurm | {"PATH": f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}", "SLURM_MPI_TYPE": stack}
+    job = execute("sbatch", "--parsable", ROOT / "jobs/slurm/snapshots.sbatch", config, "out", env=env, cwd=tmp_path).stdout.strip()
+    wait_for_chunks(tmp_path / "out/snapshots.h5", "snapshots")
+    execute("scancel", "--batch", "--signal=USR1", job, env=slurm)
+    drain(slurm)
+    assert "stopped by SIGUSR1" in logs(tmp_path) and "going on" in logs(tmp_path), logs(tmp_path)
+    assert (tmp_path / "out/snapshots.h5").exists()
+
+
+def test_srun_without_mpi_support_is_caught(slurm, tmp_path):
+    done = execute("srun", "--mpi=none", "-n", 2, sys.executable, "-m", "deepbnd_hpc", "status", tmp_path, env=slurm, code=None)
+    assert done.returncode != 0 and "world of 1" in done.stderr
+
+
+def test_a_dry_run_shows_valid_scripts_and_writes_nothing(tmp_path):
+    section = {"account": "lab-7", "modules": ["gcc/12", AWKWARD], "nodes": 4, "train": {"nodes": 2, "gpus_per_node": 4}}
+    shown = cli("submit", write_toml(tmp_path / "c.toml", {"slurm": section}), "--out", tmp_path / "out", "--dry-run").stdout
+    scripts = shown.split("#!/bin/bash")[1:]
+    assert len(scripts) == 4 and all("#SBATCH --account=lab-7" in script for script in scripts)
+    assert "--nodes=4" in scripts[0] and "--nodes=2\n#SBATCH --ntasks-per-node=4" in scripts[2] and "afterok:JOB3" in shown
+    assignment = next(line for line in scripts[0].splitlines() if line.startswith("MODULES="))
+    assert execute("bash", "-c", assignment + '; printf %s "${MODULES[1]}"', cwd=tmp_path).stdout == AWKWARD
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_templates_handle_signals_alike():
+    """Each stands alone, since Slurm runs a copy of it from its spool folder."""
+    texts = [path.read_text() for path in (ROOT / "jobs/slurm").glob("*.sbatch") if path.stem != "scaling"]
+    assert len(texts) == 7 and len({text[text.index("for module") : text.index("\nfi\n")] for text in texts}) == 1
