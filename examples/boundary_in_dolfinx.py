@@ -3,11 +3,10 @@
 import gmsh
 import numpy as np
 import ufl
+from deepbnd_hpc import Model
 from dolfinx import fem, io, mesh
 from dolfinx.fem.petsc import LinearProblem
 from mpi4py import MPI
-
-from deepbnd_hpc import Model
 
 radii, macro_strain = np.random.RandomState(0).uniform(0.1, 0.4, (6, 6)), np.array([1.0, 0.0, 0.5])
 

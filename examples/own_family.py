@@ -3,9 +3,8 @@
 import sys
 from dataclasses import dataclass
 
-import numpy as np
-
 import deepbnd_hpc
+import numpy as np
 
 
 @deepbnd_hpc.register_family

@@ -2,11 +2,10 @@
 
 import numpy as np
 import ufl
+from deepbnd_hpc import Model
 from dolfinx import fem, mesh
 from dolfinx.fem.petsc import LinearProblem
 from mpi4py import MPI
-
-from deepbnd_hpc import Model
 
 domain = mesh.create_rectangle(MPI.COMM_WORLD, [[0, 0], [4, 1]], [40, 10])
 space = fem.functionspace(domain, ("Lagrange", 2, (2,)))

@@ -67,11 +67,17 @@ def hf_tangent(radii, size=0.1):
     matrix.assemble()
     right = fem.form(-ufl.dot(law * load, strain(v)) * dx)
 
-    wrapped = np.round((space.tabulate_dof_coordinates()[:, :2] + len(radii) / 2) * 1e6).astype(int) % (len(radii) * 10**6)
+    wrapped = np.round((space.tabulate_dof_coordinates()[:, :2] + len(radii) / 2) * 1e6).astype(int) % (
+        len(radii) * 10**6
+    )
     node = np.unique(wrapped @ [1, 2**30], return_inverse=True)[1]
     columns = (2 * node[:, None] + np.arange(2)).ravel() - 2
     free = columns >= 0
-    entries = (np.append(0, np.cumsum(free)).astype(PETSc.IntType), columns[free].astype(PETSc.IntType), np.ones(free.sum()))
+    entries = (
+        np.append(0, np.cumsum(free)).astype(PETSc.IntType),
+        columns[free].astype(PETSc.IntType),
+        np.ones(free.sum()),
+    )
     periodic = PETSc.Mat().createAIJ((len(columns), columns.max() + 1), csr=entries, comm=mesh.comm)
     reduced = matrix.PtAP(periodic)
     solver = PETSc.KSP().create(mesh.comm)

@@ -27,7 +27,11 @@ def hf_tangent(radii, size=0.1):
     ng.SetNumThreads(1)
     mesh = mesh_window(radii, size)
     space = ng.Periodic(ng.VectorH1(mesh, order=2))
-    law = mesh.MaterialCF({".*disc": 10.0}, default=1.0) / (1.3 * 0.4) * ng.CF((0.7, 0.3, 0, 0.3, 0.7, 0, 0, 0, 0.2), dims=(3, 3))
+    law = (
+        mesh.MaterialCF({".*disc": 10.0}, default=1.0)
+        / (1.3 * 0.4)
+        * ng.CF((0.7, 0.3, 0, 0.3, 0.7, 0, 0, 0, 0.2), dims=(3, 3))
+    )
 
     def strain(u):
         slope = ng.Grad(u)
@@ -40,5 +44,7 @@ def hf_tangent(radii, size=0.1):
     inverse, fluctuation, columns = matrix.Inverse(free, inverse="sparsecholesky"), ng.GridFunction(space), []
     for load in map(ng.CF, ((1, 0, 0), (0, 1, 0), (0, 0, 1))):
         fluctuation.vec.data = inverse * ng.LinearForm((-(law * load) * strain(v)).Compile() * ng.dx).Assemble().vec
-        columns.append(ng.Integrate(law * (load + strain(fluctuation)) / 4, mesh, order=2, definedon=mesh.Materials("core.*")))
+        columns.append(
+            ng.Integrate(law * (load + strain(fluctuation)) / 4, mesh, order=2, definedon=mesh.Materials("core.*"))
+        )
     return np.array(columns).T

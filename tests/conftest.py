@@ -5,11 +5,10 @@ from deepbnd_hpc.parallel.launch import use_one_thread
 
 use_one_thread()
 
+import deepbnd_hpc  # noqa: E402
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 from support import TINY  # noqa: E402
-
-import deepbnd_hpc  # noqa: E402
 
 settings.register_profile("repeatable", deadline=None, derandomize=True, max_examples=25, database=None)
 settings.load_profile("repeatable")

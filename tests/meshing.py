@@ -20,7 +20,9 @@ def name_group(model, dimension, tags, name, number=-1):
 
 
 def inside(model, dimension, x0, y0, x1, y1):
-    return [tag for _, tag in model.getEntitiesInBoundingBox(x0 - 1e-4, y0 - 1e-4, -1, x1 + 1e-4, y1 + 1e-4, 1, dimension)]
+    return [
+        tag for _, tag in model.getEntitiesInBoundingBox(x0 - 1e-4, y0 - 1e-4, -1, x1 + 1e-4, y1 + 1e-4, 1, dimension)
+    ]
 
 
 def name_sides(model, x0, y0, x1, y1):
@@ -32,7 +34,9 @@ def name_sides(model, x0, y0, x1, y1):
 def two_layers(path, **options):
     """[10, 14] × [-3, -1]: "soft layer" (1) on the left, and "твёрдый" (7), meshed clockwise, on the right."""
     with geometry(path, 0.5, **options) as model:
-        model.occ.fragment([(2, model.occ.addRectangle(10, -3, 0, 2, 2))], [(2, model.occ.addRectangle(12, -3, 0, 2, 2))])
+        model.occ.fragment(
+            [(2, model.occ.addRectangle(10, -3, 0, 2, 2))], [(2, model.occ.addRectangle(12, -3, 0, 2, 2))]
+        )
         model.occ.synchronize()
         model.mesh.setReverse(2, 2)
         for number, name, tags in ((1, "soft layer", [1]), (7, "твёрдый", [2]), (9, "both", [1, 2])):
@@ -45,7 +49,10 @@ def square_with_discs(path, centres, radius, holes=False, size=0.05, **options):
     """The unit square, with matching sides, cut by discs."""
     with geometry(path, size, **options) as model:
         occ, square = model.occ, [(2, model.occ.addRectangle(0, 0, 0, 1, 1))]
-        discs = [occ.intersect([(2, occ.addDisk(*centre, 0, radius, radius))], square, removeTool=False)[0][0] for centre in centres]
+        discs = [
+            occ.intersect([(2, occ.addDisk(*centre, 0, radius, radius))], square, removeTool=False)[0][0]
+            for centre in centres
+        ]
         pieces, origins = (occ.cut if holes else occ.fragment)(square, discs)
         occ.synchronize()
         inclusions = [] if holes else [origin[0][1] for origin in origins[1:]]

@@ -8,7 +8,6 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-
 from deepbnd_hpc.micro.fem.engine import FemEngine
 from deepbnd_hpc.micro.material import Material
 from deepbnd_hpc.microstructure.discs import Discs
@@ -50,7 +49,9 @@ def write_toml(path, config):
 
 def execute(*command, code=0, env=None, cwd=None, timeout=300):
     # An explicit environment, or a child inherits what MPI_Init put into this process's.
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, env=os.environ | (env or {}), cwd=cwd, timeout=timeout)
+    done = subprocess.run(
+        list(map(str, command)), capture_output=True, text=True, env=os.environ | (env or {}), cwd=cwd, timeout=timeout
+    )
     assert code is None or done.returncode == code, done.stdout + done.stderr
     return done
 

@@ -1,10 +1,5 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from hypothesis.extra.numpy import arrays
-from support import distance, engine, random_radii
-
 from deepbnd_hpc.micro.boundary import boundary_of
 from deepbnd_hpc.micro.condensed import engine as condensed
 from deepbnd_hpc.micro.condensed import skeleton
@@ -15,6 +10,10 @@ from deepbnd_hpc.microstructure.ellipses import Ellipses
 from deepbnd_hpc.microstructure.sampling import latin_hypercube
 from deepbnd_hpc.microstructure.symmetry import SYMMETRIES, transform_cells, voigt_matrix
 from deepbnd_hpc.microstructure.window import Window
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from support import distance, engine, random_radii
 
 CONDITIONS = ("hf", "traction", "periodic", "linear", "taylor")
 windows = arrays(float, (1, 6, 6, 1), elements=st.floats(0.02, 0.45), fill=st.nothing())

@@ -2,11 +2,10 @@ import sys
 
 import numpy as np
 import pytest
-from support import MPIEXEC, ROOT, distance, execute, summary_of
-
 from deepbnd_hpc import Model, fe2
 from deepbnd_hpc.macro.shapes import bar
 from deepbnd_hpc.parallel.stack import load
+from support import MPIEXEC, ROOT, distance, execute, summary_of
 
 
 def printed_numbers(name):

@@ -1,15 +1,14 @@
 import shutil
 
+import deepbnd_hpc
 import numpy as np
 import pytest
+from deepbnd_hpc import InputError, Model, fe2
+from deepbnd_hpc.micro.material import hooke, von_mises
 from meshing import geometry, inside, name_group, name_sides, two_layers
 from support import ROOT, cli, distance, error_line, merged, random_radii, summary_of, write_toml
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
-
-import deepbnd_hpc
-from deepbnd_hpc import InputError, Model, fe2
-from deepbnd_hpc.micro.material import hooke, von_mises
 
 pytestmark = pytest.mark.stack
 STEEL = {"young": 200.0, "poisson": 0.25}
@@ -22,7 +21,10 @@ def read_with_vtk(path):
     reader.SetFileName(str(path))
     reader.Update()
     grid = reader.GetOutput()
-    arrays = [{d.GetArrayName(k): vtk_to_numpy(d.GetArray(k)) for k in range(d.GetNumberOfArrays())} for d in (grid.GetPointData(), grid.GetCellData())]
+    arrays = [
+        {d.GetArrayName(k): vtk_to_numpy(d.GetArray(k)) for k in range(d.GetNumberOfArrays())}
+        for d in (grid.GetPointData(), grid.GetCellData())
+    ]
     return vtk_to_numpy(grid.GetPoints().GetData()), *arrays
 
 
@@ -32,11 +34,23 @@ def test_the_patch_test_with_an_unsymmetric_tangent(tmp_path, degree, per, quads
     np.save(tmp_path / "cell.npy", radii)
     (tmp_path / "part.inp").write_text(
         "*Node\n1,0,0\n2,1.2,0\n3,2,0\n4,0,1\n5,0.7,1\n6,2,1\n"
-        + ("*Element, type=CPE4R\n1,1,2,5,4\n2,2,3,6,5\n" if quads else "*Element, type=CPE3\n1,1,2,5\n2,1,4,5\n3,2,3,6\n4,2,6,5\n")
-        + "".join(f"*Nset, nset={name}\n{nodes}\n" for name, nodes in dict(W="1,4", E="3,6", S="1,2,3", N="4,5,6", pin="1", roller="3").items())
+        + (
+            "*Element, type=CPE4R\n1,1,2,5,4\n2,2,3,6,5\n"
+            if quads
+            else "*Element, type=CPE3\n1,1,2,5\n2,1,4,5\n3,2,3,6\n4,2,6,5\n"
+        )
+        + "".join(
+            f"*Nset, nset={name}\n{nodes}\n"
+            for name, nodes in {"W": "1,4", "E": "3,6", "S": "1,2,3", "N": "4,5,6", "pin": "1", "roller": "3"}.items()
+        )
     )
     sides = {"W": -stress[[0, 2]], "E": stress[[0, 2]], "S": -stress[[2, 1]], "N": stress[[2, 1]]}
-    macro = {"mesh": tmp_path / "part.inp", "degree": degree, "fixed": [{"on": "pin", "x": 0, "y": 0}, {"on": "roller", "y": 0}], **NO_ZOOM}
+    macro = {
+        "mesh": tmp_path / "part.inp",
+        "degree": degree,
+        "fixed": [{"on": "pin", "x": 0, "y": 0}, {"on": "roller", "y": 0}],
+        **NO_ZOOM,
+    }
     macro["traction"] = [{"on": name, "value": value.tolist()} for name, value in sides.items()]
     summary = fe2({"macro": macro, "micro": {"cells": tmp_path / "cell.npy", "per": per}}, tmp_path / "out")
     points, at_points, in_cells = read_with_vtk(tmp_path / "out/fields.vtu")
@@ -44,7 +58,9 @@ def test_the_patch_test_with_an_unsymmetric_tangent(tmp_path, degree, per, quads
     xx, yy, xy = np.linalg.solve(tangent, stress)
     assert summary["cells"]["solved"] == 1
     assert np.allclose(at_points["displacement"], points @ [[xx, 0, 0], [xy, yy, 0], [0, 0, 0]], atol=1e-6)
-    assert np.allclose(in_cells["stress"], stress, atol=1e-9) and np.allclose(in_cells["strain"], [xx, yy, xy], atol=1e-6)
+    assert np.allclose(in_cells["stress"], stress, atol=1e-9) and np.allclose(
+        in_cells["strain"], [xx, yy, xy], atol=1e-6
+    )
     assert np.allclose(in_cells["tangent"], tangent.ravel(), atol=1e-6)
     assert np.allclose(in_cells["von_mises"], von_mises(np.append(stress, 0.3 * stress[:2].sum())), rtol=1e-5)
 
@@ -68,7 +84,9 @@ def test_reactions_balance_the_loads_of_each_case(layered, tmp_path):
         assert np.allclose(cases[name]["reactions"]["left"], np.negative(force), atol=1e-8)
     assert np.allclose(cases["shifted"]["mean_displacement"], [0.25, 0])
     tangents = read_with_vtk(tmp_path / "out" / cases["weight"]["fields"])[2]["tangent"]
-    assert np.isclose(tangents, hooke(**STEEL, plane="strain")[:3].ravel()).all(axis=1).mean() == pytest.approx(0.5, abs=0.05)
+    assert np.isclose(tangents, hooke(**STEEL, plane="strain")[:3].ravel()).all(axis=1).mean() == pytest.approx(
+        0.5, abs=0.05
+    )
     cli("report", tmp_path / "out")
     assert "mixed &lt;b&gt;" in (page := (tmp_path / "out/report.html").read_text()) and "<b>" not in page
 
@@ -80,7 +98,9 @@ def test_the_results_do_not_depend_on_the_number_of_ranks(layered, tmp_path, ran
     cli("fe2", write_toml(tmp_path / "case.toml", config), "--out", tmp_path / "many", "-n", ranks)
     ours, theirs = (read_with_vtk(tmp_path / name / "fields.vtu") for name in ("many", "alone"))
     assert distance(ours[1]["displacement"], theirs[1]["displacement"]) < 1e-9
-    assert summary_of(tmp_path / "many")["zoom"][0]["peak_von_mises"] == pytest.approx(alone["zoom"][0]["peak_von_mises"], rel=1e-8)
+    assert summary_of(tmp_path / "many")["zoom"][0]["peak_von_mises"] == pytest.approx(
+        alone["zoom"][0]["peak_von_mises"], rel=1e-8
+    )
 
 
 def test_cells_at_the_quadrature_points_satisfy_clapeyrons_theorem(layered, tmp_path):
@@ -104,23 +124,42 @@ def test_a_hole_in_a_wide_plate_triples_the_stress(tmp_path):
         name_group(model, 2, [1], "plate")
         name_sides(model, 0, 0, 60, 60)
         name_group(model, 1, inside(model, 1, 0, 0, 1, 1), "hole")
-    cases = {"pull": {"traction": [{"on": "right", "value": [1, 0]}]}, "swell": {"pressure": [{"on": "hole", "value": 1}]}}
-    macro = {"mesh": tmp_path / "plate.msh", "fixed": ROLLERS, "cases": cases, "probes": {"top": [0, 1], "arc": [0.6, 0.8]}}
-    found = fe2({"material": {"plane": "stress", "phases": {"plate": STEEL}}, "macro": macro}, tmp_path / "out")["cases"]
+    cases = {
+        "pull": {"traction": [{"on": "right", "value": [1, 0]}]},
+        "swell": {"pressure": [{"on": "hole", "value": 1}]},
+    }
+    macro = {
+        "mesh": tmp_path / "plate.msh",
+        "fixed": ROLLERS,
+        "cases": cases,
+        "probes": {"top": [0, 1], "arc": [0.6, 0.8]},
+    }
+    found = fe2({"material": {"plane": "stress", "phases": {"plate": STEEL}}, "macro": macro}, tmp_path / "out")[
+        "cases"
+    ]
     assert found["pull"]["probes"]["top"]["von_mises"] == pytest.approx(3, rel=0.005)
-    assert found["swell"]["probes"]["arc"]["displacement"] == pytest.approx(np.array([0.6, 0.8]) * 1.25 / 200, rel=0.002)
+    assert found["swell"]["probes"]["arc"]["displacement"] == pytest.approx(
+        np.array([0.6, 0.8]) * 1.25 / 200, rel=0.002
+    )
 
 
 @pytest.mark.parametrize("from_file", [False, True])
 def test_cooks_membrane_deflects_by_23_97(tmp_path, from_file):
     """The value is from the plane-stress tutorial of FinEtools.jl."""
     with geometry(tmp_path / "cook.msh", 1.5, order=1) as model:
-        corners = [model.geo.addPoint(x, y, 0, 0.1 if (x, y) == (0, 44) else 1.5) for x, y in ((0, 0), (48, 44), (48, 60), (0, 44))]
-        model.geo.addPlaneSurface([model.geo.addCurveLoop([model.geo.addLine(corners[k - 1], corners[k]) for k in range(4)])])
+        corners = [
+            model.geo.addPoint(x, y, 0, 0.1 if (x, y) == (0, 44) else 1.5)
+            for x, y in ((0, 0), (48, 44), (48, 60), (0, 44))
+        ]
+        model.geo.addPlaneSurface(
+            [model.geo.addCurveLoop([model.geo.addLine(corners[k - 1], corners[k]) for k in range(4)])]
+        )
         model.geo.synchronize()
         for dimension, tag, name in ((2, 1, "membrane"), (1, 1, "left"), (1, 3, "right")):
             name_group(model, dimension, [tag], name)
-    part = {"mesh": tmp_path / "cook.msh", "fixed": [{"on": "left", "x": 0, "y": 0}]} if from_file else {"divisions": 64}
+    part = (
+        {"mesh": tmp_path / "cook.msh", "fixed": [{"on": "left", "x": 0, "y": 0}]} if from_file else {"divisions": 64}
+    )
     macro = part | {"traction": [{"on": "right", "value": [0, 1 / 16]}], "probes": {"P": [48, 52]}, **NO_ZOOM}
     material = {"plane": "stress", "phases": dict.fromkeys(("matrix", "inclusion"), {"young": 1, "poisson": 1 / 3})}
     summary = fe2({"material": material, "macro": macro}, tmp_path / "out", bc="taylor")
@@ -129,7 +168,10 @@ def test_cooks_membrane_deflects_by_23_97(tmp_path, from_file):
 
 @pytest.mark.parametrize("bc", ["hf", "periodic", "linear", "traction", "taylor"])
 def test_every_condition_runs_on_ellipses_and_zooms(tmp_path, bc):
-    config = {"microstructure": {"family": "ellipses", "window": 3, "core": 1}, "micro": {"mesh_size": 0.25, "lattice_rows": 2}}
+    config = {
+        "microstructure": {"family": "ellipses", "window": 3, "core": 1},
+        "micro": {"mesh_size": 0.25, "lattice_rows": 2},
+    }
     summary = fe2(config | {"macro": {"divisions": 1, "zoom": [], "hotspots": 1}}, tmp_path, bc=bc)
     (zoom,) = summary["zoom"]
     assert zoom["von_mises"] == pytest.approx(summary["max_von_mises"])

@@ -1,11 +1,10 @@
 import json
 
+import deepbnd_hpc
 import h5py
 import pytest
-from support import TINY, cli, merged, summary_of
-
-import deepbnd_hpc
 from deepbnd_hpc import InputError
+from support import TINY, cli, merged, summary_of
 
 RESULTS = ("snapshots.h5", "basis.h5", "model.h5", "evaluation.json", "fe2/comparison.json")
 
@@ -56,18 +55,33 @@ def test_a_truncated_file_is_named_and_spoils_nothing(tiny_copy, name):
 
 def test_every_file_carries_its_format_settings_and_versions(tiny_run):
     headers = [json.loads(path.read_text()) for path in tiny_run.rglob("*.json")]
-    headers += [json.loads(path.read_text().rsplit("<!--", 1)[1].replace("-->", "")) for path in tiny_run.rglob("*.vtu")]
+    headers += [
+        json.loads(path.read_text().rsplit("<!--", 1)[1].replace("-->", "")) for path in tiny_run.rglob("*.vtu")
+    ]
     for path in tiny_run.rglob("*.h5"):
         with h5py.File(path) as file:
             headers.append({**file.attrs, **{key: json.loads(file.attrs[key]) for key in ("settings", "versions")}})
     assert len(headers) == 14
     for header in headers:
-        assert header["format_version"] == 1 and header["plane"] == "strain" and "engineering shear" in header["convention"]
-        assert header["settings"]["dataset"]["train"] == 400 and header["versions"]["deepbnd-hpc"] == deepbnd_hpc.__version__
+        assert (
+            header["format_version"] == 1
+            and header["plane"] == "strain"
+            and "engineering shear" in header["convention"]
+        )
+        assert (
+            header["settings"]["dataset"]["train"] == 400
+            and header["versions"]["deepbnd-hpc"] == deepbnd_hpc.__version__
+        )
 
 
 def test_the_studies_and_their_report(tiny_copy):
-    study = {"modes": [2, 20], "modes_epochs": 10, "cook_divisions": [2, 4], "cook_realisations": 2, "recipe_seconds": 0.3}
+    study = {
+        "modes": [2, 20],
+        "modes_epochs": 10,
+        "cook_divisions": [2, 4],
+        "cook_realisations": 2,
+        "recipe_seconds": 0.3,
+    }
     config = TINY | {"study": study | {"bar_rows": [6], "bar_divisions": 6, "bar_samples": 1}}
     found = {name: deepbnd_hpc.study(name, config, tiny_copy) for name in ("modes", "cook", "bar", "recipes")}
     few, many = (entry["trace_error"]["axial"] for entry in found["modes"]["sizes"])

@@ -15,7 +15,9 @@ pytestmark = pytest.mark.install
 def install(tmp_path):
     def into_new_environment(requirement):
         execute(sys.executable, "-m", "venv", tmp_path / "venv")
-        execute(tmp_path / "venv/bin/pip", "install", "-q", "-c", ROOT / "scripts/wheels.txt", requirement, timeout=1500)
+        execute(
+            tmp_path / "venv/bin/pip", "install", "-q", "-c", ROOT / "scripts/wheels.txt", requirement, timeout=1500
+        )
         (tmp_path / "empty").mkdir()
         return tmp_path / "venv/bin/deepbnd"
 
@@ -28,7 +30,9 @@ def test_a_plain_install_homogenises_and_says_what_a_run_lacks(install, tmp_path
     np.savetxt(tmp_path / "cell.csv", np.reshape(REFERENCES[0]["radii"], (6, 6)), delimiter=",")
     for bc in ("deepbnd", "hf"):
         execute(deepbnd, "homogenise", "cell.csv", "--bc", bc, "-o", "c.json", cwd=tmp_path)
-        assert distance(json.loads((tmp_path / "c.json").read_text())["tangent"][0], REFERENCES[0]["tangent"]["hf"]) < 1e-4
+        assert (
+            distance(json.loads((tmp_path / "c.json").read_text())["tangent"][0], REFERENCES[0]["tangent"]["hf"]) < 1e-4
+        )
     assert "make setup" in execute(deepbnd, "run", "quick", "--out", "out", cwd=tmp_path, code=2).stderr
     assert "#SBATCH" in execute(deepbnd, "submit", "paper", "--out", "out", "--dry-run", cwd=tmp_path).stdout
 
@@ -37,6 +41,8 @@ def test_a_plain_install_homogenises_and_says_what_a_run_lacks(install, tmp_path
 def test_an_install_with_fenicsx_runs_quick_from_an_empty_folder(install, tmp_path, source):
     if source == "wheel":
         execute(sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", tmp_path, ROOT)
-    deepbnd = install(f"{next(tmp_path.glob('*.whl'))}[fenicsx]" if source == "wheel" else f"deepbnd-hpc[fenicsx] @ git+file://{ROOT}")
+    deepbnd = install(
+        f"{next(tmp_path.glob('*.whl'))}[fenicsx]" if source == "wheel" else f"deepbnd-hpc[fenicsx] @ git+file://{ROOT}"
+    )
     execute(deepbnd, "run", "quick", "--out", "out", "-n", 2, cwd=tmp_path / "empty", timeout=900)
     assert summary_of(tmp_path / "empty/out")["tangent_error"]["deepbnd"]["mean"] < 1e-3

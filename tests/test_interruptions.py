@@ -6,18 +6,17 @@ import sys
 import time
 from contextlib import contextmanager, suppress
 
+import deepbnd_hpc
 import h5py
 import numpy as np
 import psutil
 import pytest
-from support import DEEPBND, MPIEXEC, TINY, cli, distance, error_line, execute, merged, summary_of, write_toml
-
-import deepbnd_hpc
 from deepbnd_hpc import InputError
 from deepbnd_hpc.errors import CellError, FailedCells
 from deepbnd_hpc.files import lock
 from deepbnd_hpc.files.chunks import ChunkFile
 from deepbnd_hpc.micro.condensed.engine import CondensedEngine
+from support import DEEPBND, MPIEXEC, TINY, cli, distance, error_line, execute, merged, summary_of, write_toml
 
 MANY = {"dataset": {"train": 2500, "validation": 10, "test": 10}}
 
@@ -137,7 +136,8 @@ def test_the_lock_of_a_dead_job_on_another_host_is_waited_out(tmp_path, monkeypa
 def test_training_goes_on_from_its_checkpoint_to_the_same_weights(tiny_copy, tmp_path, recipe):
     config = merged(TINY, training={"recipe": recipe, "epochs": 150})
     deepbnd_hpc.basis(config, tiny_copy)
-    script = "import deepbnd_hpc.pipeline.train as t; t.CHECKPOINT_EVERY = 0.1; from deepbnd_hpc.cli.main import main; main()"
+    script = "import deepbnd_hpc.pipeline.train as t; t.CHECKPOINT_EVERY = 0.1; "
+    script += "from deepbnd_hpc.cli.main import main; main()"
     command = [sys.executable, "-c", script, "train", write_toml(tmp_path / "long.toml", config), "--out", tiny_copy]
     process = subprocess.Popen(command, env=dict(os.environ))
     wait_for((tiny_copy / "checkpoints/axial.h5").exists)
@@ -178,7 +178,9 @@ def test_a_failing_cell_is_recorded_and_the_others_go_on(tmp_path, monkeypatch):
     failures = [json.loads(line) for line in (tmp_path / "failures.jsonl").read_text().splitlines()]
     failed = [failure for failure in failures if failure["set"] == "train"]
     assert sorted(failure["row"] for failure in failed) == np.flatnonzero(np.isnan(traces(tmp_path)[:, 0, 0])).tolist()
-    assert len(failed) == 2 and all(len(failure["parameters"]) == 16 and failure["parameters"][0] < 0.101 for failure in failed)
+    assert len(failed) == 2 and all(
+        len(failure["parameters"]) == 16 and failure["parameters"][0] < 0.101 for failure in failed
+    )
     assert summary_of(tmp_path)["tangent_error"]["deepbnd"]["mean"] < 0.01
 
 

@@ -1,12 +1,11 @@
 import meshio
 import numpy as np
 import pytest
-from meshing import geometry, name_group, square_with_discs, two_layers
-from support import REFERENCES, cli, distance, write_toml
-
 from deepbnd_hpc import InputError, homogenise
 from deepbnd_hpc.files.meshes.reader import read_mesh
 from deepbnd_hpc.micro.material import hooke
+from meshing import geometry, name_group, square_with_discs, two_layers
+from support import REFERENCES, cli, distance, write_toml
 
 pytestmark = pytest.mark.stack
 SOFT, STIFF = {"young": 72.5, "poisson": 0.33}, {"young": 400, "poisson": 0.2}
@@ -34,8 +33,13 @@ def test_the_closed_form_gives_the_published_laminate():
     assert laminate()[[0, 1, 0, 2], [0, 1, 1, 2]] == pytest.approx([136.1, 245.8, 36.08, 46.85], rel=5e-4)
 
 
-@pytest.mark.parametrize("elements", [{"order": 1}, {}, {"quads": True, "order": 1}, {"quads": True}, {"quads": True, "SecondOrderIncomplete": 1}])
-@pytest.mark.parametrize("form", [{}, {"binary": True}, {"save_all": True}, {"version": 2.2}, {"version": 2.2, "binary": True}])
+@pytest.mark.parametrize(
+    "elements",
+    [{"order": 1}, {}, {"quads": True, "order": 1}, {"quads": True}, {"quads": True, "SecondOrderIncomplete": 1}],
+)
+@pytest.mark.parametrize(
+    "form", [{}, {"binary": True}, {"save_all": True}, {"version": 2.2}, {"version": 2.2, "binary": True}]
+)
 def test_the_laminate_from_gmsh_files(tmp_path, elements, form):
     assert distance(tangent(two_layers(tmp_path / "cell.msh", **elements, **form), layers()), laminate()) < 1e-8
 
@@ -51,7 +55,10 @@ def test_the_laminate_from_abaqus_files(tmp_path, elements):
 @pytest.mark.parametrize("suffix", [".vtu", ".xdmf", ".msh"])
 def test_groups_by_number_from_zero(tmp_path, suffix):
     mesh = read_mesh(two_layers(tmp_path / "source.msh")).triangles
-    labels = {"gmsh:physical": [(mesh.points[mesh.cells].mean(axis=1)[:, 0] > 12).astype(int)], "gmsh:geometrical": [np.ones(len(mesh.cells), int)]}
+    labels = {
+        "gmsh:physical": [(mesh.points[mesh.cells].mean(axis=1)[:, 0] > 12).astype(int)],
+        "gmsh:geometrical": [np.ones(len(mesh.cells), int)],
+    }
     options = {"file_format": "gmsh22", "binary": False} if suffix == ".msh" else {}
     out = meshio.Mesh(np.pad(mesh.points * 1e-6, ((0, 0), (0, 1))), [("triangle6", mesh.cells)], cell_data=labels)
     with np.printoptions(**({"legacy": "1.25"} if np.__version__ >= "2" else {})):
@@ -72,7 +79,11 @@ def test_the_command_prints_constants_fractions_and_bounds(tmp_path):
     assert all(words in printed for words in ("136.1", "G12", "soft layer  0.5", "Voigt", "Reuss"))
     result = homogenise(path, config, bc="periodic")
     assert result["engineering_constants"]["E2"] == pytest.approx((72.5 + 400) / 2, rel=0.01)
-    chain = [result["reuss"], *(tangent(path, config, bc) for bc in ("traction", "periodic", "linear")), result["voigt"]]
+    chain = [
+        result["reuss"],
+        *(tangent(path, config, bc) for bc in ("traction", "periodic", "linear")),
+        result["voigt"],
+    ]
     assert all(np.linalg.eigvalsh(upper - lower).min() > -1e-8 for lower, upper in zip(chain, chain[1:]))
     assert distance(tangent(path, config, "taylor"), result["voigt"]) < 1e-12
 
@@ -128,6 +139,10 @@ def test_petsc_options_reach_the_solver(tmp_path):
     def solved(**petsc):
         return homogenise(path, layers(), bc="periodic", petsc=petsc)["tangent"][0]
 
-    assert distance(solved(pc_type="jacobi"), laminate()) < 1e-8 < distance(solved(pc_type="jacobi", ksp_rtol=0.1), laminate())
+    assert (
+        distance(solved(pc_type="jacobi"), laminate())
+        < 1e-8
+        < distance(solved(pc_type="jacobi", ksp_rtol=0.1), laminate())
+    )
     with pytest.raises(InputError, match="PETSc refuses"):
         solved(pc_type="nonsense")

@@ -2,12 +2,11 @@ import json
 import shutil
 import sys
 
+import deepbnd_hpc
 import h5py
 import numpy as np
 import pytest
 from support import MPIEXEC, TINY, cli, distance, error_line, execute, merged, random_radii, summary_of, write_toml
-
-import deepbnd_hpc
 
 pytestmark = pytest.mark.stack
 
@@ -31,11 +30,21 @@ def test_a_run_does_not_depend_on_the_number_of_ranks(tiny_run, tmp_path, ranks)
 
 
 def test_more_ranks_than_work(tmp_path):
-    config = merged(TINY, dataset={"train": 2, "validation": 1, "test": 1}, macro={"divisions": 1}, training={"epochs": 2, "ranks": "all"})
+    config = merged(
+        TINY,
+        dataset={"train": 2, "validation": 1, "test": 1},
+        macro={"divisions": 1},
+        training={"epochs": 2, "ranks": "all"},
+    )
     alone = deepbnd_hpc.run(config, tmp_path / "one")
     cli("run", write_toml(tmp_path / "few.toml", config), "--out", tmp_path / "three", "-n", 3)
     assert distance(*(dataset(tmp_path / name / "basis.h5", "axial/modes") for name in ("one", "three"))) < 1e-8
-    assert distance(summary_of(tmp_path / "three")["fe2"]["hf"]["mean_displacement"], alone["fe2"]["hf"]["mean_displacement"]) < 1e-9
+    assert (
+        distance(
+            summary_of(tmp_path / "three")["fe2"]["hf"]["mean_displacement"], alone["fe2"]["hf"]["mean_displacement"]
+        )
+        < 1e-9
+    )
 
 
 @pytest.mark.parametrize(("recipe", "limit"), [("paper", 1e-4), ("default", 2e-2)])
@@ -51,10 +60,24 @@ def test_ddp_on_two_ranks_follows_one_rank_at_the_same_global_batch(tiny_copy, t
 
 
 def test_groups_of_one_and_two_ranks_agree_also_from_a_cold_form_cache(tmp_path):
-    config = {"microstructure": {"window": 3, "core": 1}, "dataset": {"train": 3, "validation": 1, "test": 1}, "micro": {"engine": "fem"}}
+    config = {
+        "microstructure": {"window": 3, "core": 1},
+        "dataset": {"train": 3, "validation": 1, "test": 1},
+        "micro": {"engine": "fem"},
+    }
     deepbnd_hpc.snapshots(config, tmp_path / "alone")
     cold = {"DEEPBND_CACHE": str(tmp_path / "cache")}
-    cli("snapshots", write_toml(tmp_path / "fem.toml", config), "--out", tmp_path / "pairs", "-n", 4, "--group-size", 2, env=cold)
+    cli(
+        "snapshots",
+        write_toml(tmp_path / "fem.toml", config),
+        "--out",
+        tmp_path / "pairs",
+        "-n",
+        4,
+        "--group-size",
+        2,
+        env=cold,
+    )
     for name in ("train/trace", "train/tangent"):
         assert distance(*(dataset(tmp_path / folder / "snapshots.h5", name) for folder in ("alone", "pairs"))) < 1e-9
     assert len(list((tmp_path / "cache").iterdir())) == 1
@@ -63,7 +86,20 @@ def test_groups_of_one_and_two_ranks_agree_also_from_a_cold_form_cache(tmp_path)
 @pytest.mark.parametrize("bc", ["traction", "deepbnd"])
 def test_a_group_of_two_homogenises_like_one_rank(tmp_path, bc):
     np.save(tmp_path / "cells.npy", random_radii(2, 6, 6))
-    cli("homogenise", tmp_path / "cells.npy", "--bc", bc, "--engine", "fem", "-n", 2, "--group-size", 2, "-o", tmp_path / "c.json")
+    cli(
+        "homogenise",
+        tmp_path / "cells.npy",
+        "--bc",
+        bc,
+        "--engine",
+        "fem",
+        "-n",
+        2,
+        "--group-size",
+        2,
+        "-o",
+        tmp_path / "c.json",
+    )
     alone = deepbnd_hpc.homogenise(tmp_path / "cells.npy", bc=bc, engine="fem")["tangent"]
     assert distance(json.loads((tmp_path / "c.json").read_text())["tangent"], alone) < 1e-9
 
@@ -86,7 +122,9 @@ def test_a_free_rank_takes_the_work_that_a_slow_one_has_not_reached():
 
 
 def test_a_group_size_must_divide_the_ranks(tmp_path):
-    assert "group size 2 does not divide" in error_line("snapshots", "quick", "--out", tmp_path, "-n", 3, "--group-size", 2)
+    assert "group size 2 does not divide" in error_line(
+        "snapshots", "quick", "--out", tmp_path, "-n", 3, "--group-size", 2
+    )
 
 
 @pytest.mark.parametrize("command", [["doctor"], ["status", "."], ["run", "quick", "--out", "never"]])

@@ -1,14 +1,15 @@
 import numpy as np
 import pytest
-from support import REFERENCES, distance, engine, random_radii, reference_problem
-
 from deepbnd_hpc.micro.boundary import boundary_of
 from deepbnd_hpc.micro.conditions import by_definition, respond
 from deepbnd_hpc.micro.fem.engine import FemEngine
 from deepbnd_hpc.microstructure.window import Window
+from support import REFERENCES, distance, engine, random_radii, reference_problem
 
 pytestmark = pytest.mark.stack
-CASES = [("fem", 5e-4, case) for case in REFERENCES] + [("condensed", 2e-4, case) for case in REFERENCES if "radii" in case]
+CASES = [("fem", 5e-4, case) for case in REFERENCES] + [
+    ("condensed", 2e-4, case) for case in REFERENCES if "radii" in case
+]
 
 
 @pytest.mark.parametrize(("name", "limit", "case"), CASES, ids=[f"{name}: {case['name']}" for name, _, case in CASES])
@@ -18,7 +19,9 @@ def test_tangents_and_traces_match_ngsolve(name, limit, case):
     trace, response = solver.snapshot(cells)
     found = {bc: respond(solver, cells, bc) for bc in ("periodic", "linear", "traction")}
     found |= {"hf": response, "hf_local": by_definition(response, trace, window.core, "local")}
-    found["window"] = respond(engine(name, Window(window.family, window.size, window.size), material), cells, "periodic")
+    found["window"] = respond(
+        engine(name, Window(window.family, window.size, window.size), material), cells, "periodic"
+    )
     for key, expected in case["tangent"].items():
         assert distance(found[key][0, :3], expected) < limit, key
     if "trace" in case:
@@ -40,4 +43,6 @@ def test_engines_agree_for_any_window_and_core(size, core):
     window, cells = Window(size=size, core=core), random_radii(1, size, size, 1, seed=size)
     cells.flat[0], cells.flat[-1] = 0.02, 0.45
     for bc in ("hf", "periodic", "linear", "traction", "taylor"):
-        assert distance(respond(engine("fem", window), cells, bc), respond(engine("condensed", window), cells, bc)) < 5e-4
+        assert (
+            distance(respond(engine("fem", window), cells, bc), respond(engine("condensed", window), cells, bc)) < 5e-4
+        )

@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from support import cli, distance, engine, random_radii, summary_of, write_toml
-
 from deepbnd_hpc import InputError, dns, fe2
 from deepbnd_hpc.fe.elasticity import stiffness, supports
 from deepbnd_hpc.fe.triangles import unknowns
@@ -17,6 +15,7 @@ from deepbnd_hpc.microstructure.ellipses import Ellipses
 from deepbnd_hpc.microstructure.lattice import random_lattice, windows_at
 from deepbnd_hpc.microstructure.window import Window
 from deepbnd_hpc.parallel.team import Team
+from support import cli, distance, engine, random_radii, summary_of, write_toml
 
 
 @pytest.mark.stack
@@ -25,20 +24,28 @@ def test_a_small_bar_matches_a_plain_solve_on_a_gmsh_mesh_on_any_number_of_ranks
     mesh, phases = mesh_lattice(Discs(), radii[..., None], 0.05)
     mesh.points[:] = spacing * (mesh.points + [4, 1])
     edges, x = mesh.boundary_edges(), mesh.points[:, 0]
-    loads = np.outer(mesh.edge_integrals(edges[(x[edges] > 4 - 1e-9).all(axis=1)])[0], [0.1, -0.2]) + np.outer(mesh.node_areas(), [0, 0.03])
+    loads = np.outer(mesh.edge_integrals(edges[(x[edges] > 4 - 1e-9).all(axis=1)])[0], [0.1, -0.2]) + np.outer(
+        mesh.node_areas(), [0, 0.03]
+    )
     with stiffness(Team(), mesh, 5 * Material().laws[phases, :3]) as system:
         masters = supports(mesh.points.size, unknowns(np.flatnonzero(x < 1e-9)))
         plain = system.solve(masters, np.zeros((1, mesh.points.size)), loads.reshape(1, -1)).reshape(-1, 2) + [0.5, 0]
 
     np.savetxt(tmp_path / "radii.csv", radii, delimiter=",")
     macro = {"shape": "bar", "probes": probes, "fixed": [{"on": "left", "x": 0.5, "y": 0}], "body_force": [0, 0.03]}
-    config = {"macro": macro | {"traction": [{"on": "right", "value": [0.1, -0.2]}]}, "micro": {"lattice": tmp_path / "radii.csv"}}
+    config = {
+        "macro": macro | {"traction": [{"on": "right", "value": [0.1, -0.2]}]},
+        "micro": {"lattice": tmp_path / "radii.csv"},
+    }
     config["material"] = {"phases": {"matrix": {"young": 5}, "inclusion": {"young": 50}}}
     summary = dns(config, tmp_path / "alone")
     assert distance(summary["mean_displacement"], mesh.node_areas() @ plain / 4) < 1e-3
     for name, point in probes.items():
         cells, reference = mesh.locate(np.array(point))
-        assert distance(summary["probes"][name]["displacement"], mesh.subset(cells).interpolate(plain, reference)[0, 0]) < 1e-3
+        assert (
+            distance(summary["probes"][name]["displacement"], mesh.subset(cells).interpolate(plain, reference)[0, 0])
+            < 1e-3
+        )
     cli("dns", write_toml(tmp_path / "bar.toml", config), "--out", tmp_path / "three", "-n", 3)
     assert distance(summary_of(tmp_path / "three")["mean_displacement"], summary["mean_displacement"]) < 1e-8
 
@@ -66,7 +73,10 @@ def test_a_lattice_that_does_not_fill_the_bar_is_refused(tmp_path):
 def test_the_zoom_matches_the_field_in_the_whole_window(tmp_path):
     radii = random_radii(6, 6, seed=3)
     np.save(tmp_path / "cell.npy", radii)
-    (zoom,) = fe2({"macro": {"divisions": 2, "zoom": ["C"], "hotspots": 0}, "micro": {"cells": tmp_path / "cell.npy"}}, tmp_path / "out")["zoom"]
+    (zoom,) = fe2(
+        {"macro": {"divisions": 2, "zoom": ["C"], "hotspots": 0}, "micro": {"cells": tmp_path / "cell.npy"}},
+        tmp_path / "out",
+    )["zoom"]
     solver = FemEngine(Window(), Material(), mesh_size=0.07)
     mesh = solver.mesh(radii[..., None])
     cell = solver.cell(mesh)
@@ -77,7 +87,11 @@ def test_the_zoom_matches_the_field_in_the_whole_window(tmp_path):
 
 def test_the_zoom_matches_the_resolved_bar(tmp_path):
     """The bar is in tension, where a macro strain says all about the load on a window."""
-    radii, corner, fem = random_radii(12, 24, seed=4), np.array([11, 5]), FemEngine(Window(), Material(), mesh_size=0.05)
+    radii, corner, fem = (
+        random_radii(12, 24, seed=4),
+        np.array([11, 5]),
+        FemEngine(Window(), Material(), mesh_size=0.05),
+    )
     np.save(tmp_path / "radii.npy", radii)
     lattice = ResolvedLattice(radii, 1.0, engine("condensed").table, 1.0)
     (solution,) = lattice.solve(Team(), [LoadCase([("left", 0, 0.0), ("left", 1, 0.0)], [("right", [1.0, 0.0])])], {})
@@ -85,7 +99,13 @@ def test_the_zoom_matches_the_resolved_bar(tmp_path):
     resolved = core_field(fem, radii[5:7, 11:13, None], trace)
 
     macro = {"shape": "bar", "size": [24, 12], "divisions": 24, "traction": [{"on": "right", "value": [1, 0]}]}
-    config = {"macro": macro | {"probes": {"P": [12.1, 6.05]}, "hotspots": 0}, "micro": {"lattice": tmp_path / "radii.npy", "tangent": "local"}}
+    config = {
+        "macro": macro | {"probes": {"P": [12.1, 6.05]}, "hotspots": 0},
+        "micro": {"lattice": tmp_path / "radii.npy", "tangent": "local"},
+    }
     (zoom,) = fe2(config, tmp_path / "out")["zoom"]
     assert zoom["peak_von_mises"] == pytest.approx(resolved.peaks(np.array([1, 0, 0])), rel=0.05)
-    assert distance(read_fields(tmp_path / "out" / zoom["file"])[2]["von_mises"], von_mises(resolved.stress[..., 0])) < 0.05
+    assert (
+        distance(read_fields(tmp_path / "out" / zoom["file"])[2]["von_mises"], von_mises(resolved.stress[..., 0]))
+        < 0.05
+    )

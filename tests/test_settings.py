@@ -1,13 +1,12 @@
 import re
 import sys
 
-import pytest
-from support import ROOT, TINY, cli, error_line, execute, merged, write_toml
-
 import deepbnd_hpc
+import pytest
 from deepbnd_hpc import InputError
 from deepbnd_hpc.pipeline.config import load_settings
 from deepbnd_hpc.pipeline.settings import Section
+from support import ROOT, TINY, cli, error_line, execute, merged, write_toml
 
 WRONG = [
     ({"dataset": {"trian": 5}}, "dataset: unknown key 'trian'; did you mean 'train'"),

@@ -1,15 +1,10 @@
 import shutil
 import sys
 
+import deepbnd_hpc
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from hypothesis.extra.numpy import arrays
-from support import REFERENCES, distance, engine, execute, random_radii
-
-import deepbnd_hpc
 from deepbnd_hpc import InputError, Model
 from deepbnd_hpc.learning.model import SHIPPED
 from deepbnd_hpc.micro.condensed.unit_cell import build_table
@@ -18,6 +13,10 @@ from deepbnd_hpc.micro.material import Material
 from deepbnd_hpc.microstructure.sampling import PATTERNS, latin_hypercube, patterned
 from deepbnd_hpc.microstructure.window import Window
 from deepbnd_hpc.parallel.team import Team
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from support import REFERENCES, distance, engine, execute, random_radii
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +69,9 @@ def test_leading_axes_are_kept(model):
     assert model.boundary(radii, [1, 0, 0]).shape == (2, 3, *model.boundary_points.shape)
 
 
-@pytest.mark.parametrize(("radius", "words"), [(0.44, "trained range"), (0.6, "overlap"), (np.nan, "finite"), (-0.1, "positive")])
+@pytest.mark.parametrize(
+    ("radius", "words"), [(0.44, "trained range"), (0.6, "overlap"), (np.nan, "finite"), (-0.1, "positive")]
+)
 def test_a_bad_radius_is_named(model, radius, words):
     radii = random_radii(3, 6, 6)
     radii[2, 1, 0] = radius
@@ -102,10 +103,12 @@ def test_other_units_scale_the_tangent_and_another_material_is_refused(model):
 
 
 def test_predicting_needs_only_numpy_numba_and_h5py(model):
-    blocked = "torch dolfinx dolfinx_solver mpi4py petsc4py gmsh scipy pydantic meshio matplotlib psutil".split()
-    script = f"import sys; sys.modules.update(dict.fromkeys({blocked}))\n"
+    blocked = "torch dolfinx dolfinx_solver mpi4py petsc4py gmsh scipy pydantic meshio matplotlib psutil"
+    script = f"import sys; sys.modules.update(dict.fromkeys({blocked.split()}))\n"
     script += "from deepbnd_hpc import Model; print(Model.load().tangent([[0.2] * 6] * 6)[0, 0])"
-    assert float(execute(sys.executable, "-c", script).stdout) == pytest.approx(model.tangent(np.full((6, 6), 0.2))[0, 0])
+    assert float(execute(sys.executable, "-c", script).stdout) == pytest.approx(
+        model.tangent(np.full((6, 6), 0.2))[0, 0]
+    )
 
 
 def test_a_newer_or_damaged_model_file_is_refused(tmp_path):
@@ -115,6 +118,11 @@ def test_a_newer_or_damaged_model_file_is_refused(tmp_path):
     (tmp_path / "cut.h5").write_bytes(content[:-1000])
     content[len(content) // 2] ^= 0xFF
     (tmp_path / "flipped.h5").write_bytes(content)
-    for name, words in (("newer", "format version 99"), ("cut", "truncated"), ("flipped", "damaged"), ("absent", "no file")):
+    for name, words in (
+        ("newer", "format version 99"),
+        ("cut", "truncated"),
+        ("flipped", "damaged"),
+        ("absent", "no file"),
+    ):
         with pytest.raises(InputError, match=words):
             Model.load(tmp_path / f"{name}.h5")

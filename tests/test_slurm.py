@@ -29,7 +29,7 @@ ReturnToService=2
 NodeName=localhost NodeAddr=127.0.0.1 CPUs=8 RealMemory=16000
 PartitionName=debug Nodes=localhost Default=YES MaxTime=INFINITE State=UP
 """
-AWKWARD = "it's $(touch pwned) `x` 100%j; \"q\""
+AWKWARD = 'it\'s $(touch pwned) `x` 100%j; "q"'
 
 
 def free_port():
@@ -92,7 +92,9 @@ def test_a_template_submitted_by_hand_requeues_itself_on_usr1(slurm, tmp_path):
     config = write_toml(tmp_path / "many.toml", merged(MANY, dataset={"train": 6000}))
     stack = "pmix" if "open-mpi" in execute(MPIEXEC, "--version").stdout else "pmi2"
     env = slurm | {"PATH": f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}", "SLURM_MPI_TYPE": stack}
-    job = execute("sbatch", "--parsable", ROOT / "jobs/slurm/snapshots.sbatch", config, "out", env=env, cwd=tmp_path).stdout.strip()
+    job = execute(
+        "sbatch", "--parsable", ROOT / "jobs/slurm/snapshots.sbatch", config, "out", env=env, cwd=tmp_path
+    ).stdout.strip()
     wait_for_chunks(tmp_path / "out/snapshots.h5", "snapshots")
     execute("scancel", "--batch", "--signal=USR1", job, env=slurm)
     drain(slurm)
@@ -101,16 +103,27 @@ def test_a_template_submitted_by_hand_requeues_itself_on_usr1(slurm, tmp_path):
 
 
 def test_srun_without_mpi_support_is_caught(slurm, tmp_path):
-    done = execute("srun", "--mpi=none", "-n", 2, sys.executable, "-m", "deepbnd_hpc", "status", tmp_path, env=slurm, code=None)
+    done = execute(
+        "srun", "--mpi=none", "-n", 2, sys.executable, "-m", "deepbnd_hpc", "status", tmp_path, env=slurm, code=None
+    )
     assert done.returncode != 0 and "world of 1" in done.stderr
 
 
 def test_a_dry_run_shows_valid_scripts_and_writes_nothing(tmp_path):
-    section = {"account": "lab-7", "modules": ["gcc/12", AWKWARD], "nodes": 4, "train": {"nodes": 2, "gpus_per_node": 4}}
-    shown = cli("submit", write_toml(tmp_path / "c.toml", {"slurm": section}), "--out", tmp_path / "out", "--dry-run").stdout
+    section = {
+        "account": "lab-7",
+        "modules": ["gcc/12", AWKWARD],
+        "nodes": 4,
+        "train": {"nodes": 2, "gpus_per_node": 4},
+    }
+    shown = cli(
+        "submit", write_toml(tmp_path / "c.toml", {"slurm": section}), "--out", tmp_path / "out", "--dry-run"
+    ).stdout
     scripts = shown.split("#!/bin/bash")[1:]
     assert len(scripts) == 4 and all("#SBATCH --account=lab-7" in script for script in scripts)
-    assert "--nodes=4" in scripts[0] and "--nodes=2\n#SBATCH --ntasks-per-node=4" in scripts[2] and "afterok:JOB3" in shown
+    assert (
+        "--nodes=4" in scripts[0] and "--nodes=2\n#SBATCH --ntasks-per-node=4" in scripts[2] and "afterok:JOB3" in shown
+    )
     assignment = next(line for line in scripts[0].splitlines() if line.startswith("MODULES="))
     assert execute("bash", "-c", assignment + '; printf %s "${MODULES[1]}"', cwd=tmp_path).stdout == AWKWARD
     assert not (tmp_path / "out").exists()

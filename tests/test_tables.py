@@ -1,15 +1,14 @@
 import csv
 import json
 
+import deepbnd_hpc
 import h5py
 import numpy as np
 import pytest
-from support import REFERENCES, cli, distance, error_line, random_radii
-
-import deepbnd_hpc
 from deepbnd_hpc import InputError
 from deepbnd_hpc.files.tables import read_cells, read_lattice
 from deepbnd_hpc.microstructure.window import Window
+from support import REFERENCES, cli, distance, error_line, random_radii
 
 RADII = random_radii(3, 36).round(4)
 NAMES = [f"r{number}" for number in range(1, 37)]
@@ -123,6 +122,9 @@ def test_a_cell_outside_the_trained_range_is_not_extrapolated(tmp_path):
 def test_the_header_tells_the_family_and_the_window(tmp_path):
     names = [f"{name}{number}" for number in range(1, 17) for name in ("dx", "dy", "a", "b", "angle")]
     table = saved(tmp_path, joined([names, map(str, np.ravel(REFERENCES[5]["ellipses"]))]))
-    assert distance(deepbnd_hpc.homogenise(table, bc="periodic")["tangent"][0], REFERENCES[5]["tangent"]["periodic"]) < 5e-4
+    assert (
+        distance(deepbnd_hpc.homogenise(table, bc="periodic")["tangent"][0], REFERENCES[5]["tangent"]["periodic"])
+        < 5e-4
+    )
     with pytest.raises(InputError, match="trained for family = 'discs'"):
         deepbnd_hpc.homogenise(table)

@@ -22,7 +22,9 @@ def hosts(needs):
     try:
         for space in spaces:
             execute("ip", "netns", "add", space)
-        execute("ip", "link", "add", "wire", "netns", spaces[0], "type", "veth", "peer", "name", "wire", "netns", spaces[1])
+        execute(
+            "ip", "link", "add", "wire", "netns", spaces[0], "type", "veth", "peer", "name", "wire", "netns", spaces[1]
+        )
         for space, address in zip(spaces, ADDRESSES):
             execute("ip", "-n", space, "address", "add", f"{address}/24", "dev", "wire")
             for link in ("lo", "wire"):
@@ -40,7 +42,11 @@ def test_the_pipeline_across_two_hosts(hosts, tiny_run, tmp_path):
     (tmp_path / "hosts").write_text(f"# two nodes\r\n{ADDRESSES[0]} slots=1\r\n{ADDRESSES[1]} 1")
     config = write_toml(tmp_path / "tiny.toml", merged(TINY, training={"ranks": "all"}))
     open_mpi = "open-mpi" in execute(MPIEXEC, "--version").stdout
-    options = f"--mca plm_rsh_agent {shell} --bind-to none" if open_mpi else f"-launcher ssh -launcher-exec {shell} -iface wire"
+    options = (
+        f"--mca plm_rsh_agent {shell} --bind-to none"
+        if open_mpi
+        else f"-launcher ssh -launcher-exec {shell} -iface wire"
+    )
 
     def launch(*arguments):
         command = " ".join(map(str, (ROOT / "jobs/mpirun.sh", tmp_path / "hosts", *arguments)))
@@ -50,4 +56,6 @@ def test_the_pipeline_across_two_hosts(hosts, tiny_run, tmp_path):
     launch("run", config, "--out", tmp_path / "out")
     ours, theirs = summary_of(tmp_path / "out"), summary_of(tiny_run)
     assert distance(ours["fe2"]["hf"]["mean_displacement"], theirs["fe2"]["hf"]["mean_displacement"]) < 1e-9
-    assert ours["tangent_error"]["deepbnd"]["mean"] == pytest.approx(theirs["tangent_error"]["deepbnd"]["mean"], rel=0.3)
+    assert ours["tangent_error"]["deepbnd"]["mean"] == pytest.approx(
+        theirs["tangent_error"]["deepbnd"]["mean"], rel=0.3
+    )

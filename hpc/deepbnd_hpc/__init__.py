@@ -13,9 +13,7 @@ _HOMES = {
     "InputError": "errors",
     "Family": "microstructure.family",
     "register_family": "microstructure.registry",
-    **dict.fromkeys(
-        ["run", "snapshots", "basis", "train", "evaluate", "homogenise", "fe2", "dns", "study"], "api"
-    ),
+    **dict.fromkeys(["run", "snapshots", "basis", "train", "evaluate", "homogenise", "fe2", "dns", "study"], "api"),
 }
 __all__ = list(_HOMES)
 

@@ -45,34 +45,51 @@ def _until(last: str, job: Job, out: Folder, overwrite: bool, part: tuple[int, i
     return summary
 
 
-def run(config: Config, out: Folder, *, comm: Comm = None, group_size: int = 1, overwrite: bool = False, **micro: Any) -> dict[str, Any]:
+def run(
+    config: Config, out: Folder, *, comm: Comm = None, group_size: int = 1, overwrite: bool = False, **micro: Any
+) -> dict[str, Any]:
     """Every stage that is not up to date; FE² too if there is a [macro] section."""
     return _until("fe2", _job(config, comm, group_size, micro), out, overwrite)
 
 
 def snapshots(
-    config: Config, out: Folder, *, comm: Comm = None, group_size: int = 1, overwrite: bool = False, part: tuple[int, int] | None = None, **micro: Any
+    config: Config,
+    out: Folder,
+    *,
+    comm: Comm = None,
+    group_size: int = 1,
+    overwrite: bool = False,
+    part: tuple[int, int] | None = None,
+    **micro: Any,
 ) -> dict[str, Any]:
     """Sample the cells and solve their windows. With `part` (i, n), the i-th of n independent jobs, from 0."""
     return _until("snapshots", _job(config, comm, group_size, micro), out, overwrite, part)
 
 
-def basis(config: Config, out: Folder, *, comm: Comm = None, group_size: int = 1, overwrite: bool = False, **micro: Any) -> dict[str, Any]:
+def basis(
+    config: Config, out: Folder, *, comm: Comm = None, group_size: int = 1, overwrite: bool = False, **micro: Any
+) -> dict[str, Any]:
     """The stages up to the POD."""
     return _until("basis", _job(config, comm, group_size, micro), out, overwrite)
 
 
-def train(config: Config, out: Folder, *, comm: Comm = None, group_size: int = 1, overwrite: bool = False, **micro: Any) -> dict[str, Any]:
+def train(
+    config: Config, out: Folder, *, comm: Comm = None, group_size: int = 1, overwrite: bool = False, **micro: Any
+) -> dict[str, Any]:
     """The stages up to model.h5."""
     return _until("train", _job(config, comm, group_size, micro), out, overwrite)
 
 
-def evaluate(config: Config, out: Folder, *, comm: Comm = None, group_size: int = 1, overwrite: bool = False, **micro: Any) -> dict[str, Any]:
+def evaluate(
+    config: Config, out: Folder, *, comm: Comm = None, group_size: int = 1, overwrite: bool = False, **micro: Any
+) -> dict[str, Any]:
     """The stages up to the errors on the test set."""
     return _until("evaluate", _job(config, comm, group_size, micro), out, overwrite)
 
 
-def homogenise(cells: Folder | ArrayLike, config: Config = None, *, comm: Comm = None, group_size: int = 1, **micro: Any) -> dict[str, Any]:
+def homogenise(
+    cells: Folder | ArrayLike, config: Config = None, *, comm: Comm = None, group_size: int = 1, **micro: Any
+) -> dict[str, Any]:
     """The `tangent` (n, 3, 3) of each cell of a table or an array, or of one mesh. A cell that fails has NaN."""
     from .pipeline.homogenise import homogenise_cells
 
@@ -80,7 +97,9 @@ def homogenise(cells: Folder | ArrayLike, config: Config = None, *, comm: Comm =
     return homogenise_cells(_job(config, comm, group_size, micro), source)
 
 
-def fe2(config: Config, out: Folder, *, comm: Comm = None, group_size: int = 1, overwrite: bool = False, **micro: Any) -> dict[str, Any]:
+def fe2(
+    config: Config, out: Folder, *, comm: Comm = None, group_size: int = 1, overwrite: bool = False, **micro: Any
+) -> dict[str, Any]:
     """FE² on the part of [macro]."""
     from .pipeline.fe2 import run_fe2
 
@@ -98,7 +117,14 @@ def dns(config: Config, out: Folder, *, comm: Comm = None, overwrite: bool = Fal
 
 
 def study(
-    name: str, config: Config, out: Folder, *, comm: Comm = None, group_size: int = 1, overwrite: bool = False, **micro: Any
+    name: str,
+    config: Config,
+    out: Folder,
+    *,
+    comm: Comm = None,
+    group_size: int = 1,
+    overwrite: bool = False,
+    **micro: Any,
 ) -> dict[str, Any]:
     """One of the paper's studies ("modes", "cook", "bar", "recipes"), in the folder of a run."""
     from .pipeline.studies.runner import run_study

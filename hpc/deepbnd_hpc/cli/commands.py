@@ -32,7 +32,9 @@ def _in_folder(_: Team, arguments: Namespace, flags: dict[str, Any]) -> str:
 
 def _study(_: Team, arguments: Namespace, flags: dict[str, Any]) -> str:
     names = STUDIES if arguments.name == "all" else [arguments.name]
-    results = [api.study(name, arguments.config, arguments.out, overwrite=arguments.overwrite, **flags) for name in names]
+    results = [
+        api.study(name, arguments.config, arguments.out, overwrite=arguments.overwrite, **flags) for name in names
+    ]
     return "\n\n".join([*map(printing.tables, results), f"`deepbnd report {arguments.out}` draws the figures."])
 
 
@@ -50,7 +52,9 @@ def _homogenise(world: Team, arguments: Namespace, flags: dict[str, Any]) -> str
         if text:
             print(text, flush=True)
         first = min(failures, key=lambda failure: failure["row"])
-        raise FailedCells(f"{len(failures)} cells failed, and the others are solved; row {first['row'] + 1}: {first['reason']}")
+        raise FailedCells(
+            f"{len(failures)} cells failed, and the others are solved; row {first['row'] + 1}: {first['reason']}"
+        )
     return text
 
 
@@ -79,4 +83,11 @@ def _doctor(world: Team, arguments: Namespace, _: dict[str, Any]) -> str:
     return doctor(world, world.groups_of(arguments.group_size))
 
 
-_COMMANDS = {"study": _study, "homogenise": _homogenise, "report": _report, "status": _status, "submit": _submit, "doctor": _doctor}
+_COMMANDS = {
+    "study": _study,
+    "homogenise": _homogenise,
+    "report": _report,
+    "status": _status,
+    "submit": _submit,
+    "doctor": _doctor,
+}

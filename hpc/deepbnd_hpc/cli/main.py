@@ -57,13 +57,17 @@ def main() -> None:
     try:
         launched = launch.launched_size()[1]
         if arguments.n and launched not in (1, arguments.n):
-            raise InputError(f"-n {arguments.n} under a launcher that started {launched} ranks; leave out one of the two")
+            raise InputError(
+                f"-n {arguments.n} under a launcher that started {launched} ranks; leave out one of the two"
+            )
         if (arguments.n or 1) > launched and not os.environ.get("DEEPBND_RELAUNCHED"):
             os.environ["DEEPBND_RELAUNCHED"] = "1"
             launch.relaunch(arguments.n, sys.argv[1:])
         world = launch.world()
         if arguments.n and world.size != arguments.n:
-            raise InputError(f"{launch.find_mpiexec()} did not start a world of {arguments.n} ranks; it belongs to another MPI")
+            raise InputError(
+                f"{launch.find_mpiexec()} did not start a world of {arguments.n} ranks; it belongs to another MPI"
+            )
     except DeepBNDError as error:
         _complain(error)
         sys.exit(error.exit_code)

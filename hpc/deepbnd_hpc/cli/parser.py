@@ -42,7 +42,9 @@ def _add_cell_flags(command: argparse.ArgumentParser) -> None:
     conditions = ("hf", "deepbnd", "periodic", "linear", "traction", "taylor")
     command.add_argument("--bc", choices=conditions, help="the boundary condition (default: deepbnd)")
     command.add_argument("--model", metavar="FILE", help="a trained model (default: the shipped one)")
-    command.add_argument("--tangent", choices=("macro", "local"), help="per unit macro strain (default), or core strain")
+    command.add_argument(
+        "--tangent", choices=("macro", "local"), help="per unit macro strain (default), or core strain"
+    )
     command.add_argument("--tolerance", type=float, help="solve cells whose error estimate is above this by hf")
 
 
@@ -79,7 +81,9 @@ def make_parser() -> argparse.ArgumentParser:
     command.add_argument("--config", metavar="CONFIG", help="the material and the microstructure")
     command.add_argument("-o", "--output", type=Path, metavar="FILE", help=".json, .csv or .h5")
     _add_cell_flags(command)
-    add("report", "draw a folder's results into report.html and PNG files").add_argument("folder", type=Path, metavar="DIR")
+    add("report", "draw a folder's results into report.html and PNG files").add_argument(
+        "folder", type=Path, metavar="DIR"
+    )
     add("status", "tell how far the run in a folder is").add_argument("folder", type=Path, metavar="DIR")
     add("doctor", "check the installation, also under a launcher")
     return parser

@@ -18,7 +18,11 @@ _FILES = {
 
 
 def _aligned(table: Table) -> str:
-    rows = [[str(cell) if str(cell).isprintable() else ascii(cell) for cell in row] for row in (table.head, *table.rows) if row]
+    rows = [
+        [str(cell) if str(cell).isprintable() else ascii(cell) for cell in row]
+        for row in (table.head, *table.rows)
+        if row
+    ]
     widths = [max(len(row[column]) for row in rows) for column in range(len(rows[0]))]
     lines = ("  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in rows)
     return "\n".join([table.title, *lines])
@@ -44,11 +48,19 @@ def tangents(result: dict[str, Any], output: Path | None) -> str:
         for index, tangent in enumerate(result["tangent"]):
             notes = [f"{name} = {values[index]!r}" for name, values in result["labels"].items()]
             if "error_estimate" in result:
-                notes.append("by hf" if result["by_hf"][index] else f"error estimate {result['error_estimate'][index]:.1e}")
+                notes.append(
+                    "by hf" if result["by_hf"][index] else f"error estimate {result['error_estimate'][index]:.1e}"
+                )
             parts.append(_matrix(", ".join([f"Tangent of cell {index + 1}", *notes]), tangent))
     if "voigt" in result:
-        fractions = [*result["volume_fractions"].items(), *[("(holes)", result["porosity"])] * (result["porosity"] > 1e-6)]
-        for title, pairs in (("Engineering constants", result["engineering_constants"].items()), ("Volume fractions", fractions)):
+        fractions = [
+            *result["volume_fractions"].items(),
+            *[("(holes)", result["porosity"])] * (result["porosity"] > 1e-6),
+        ]
+        for title, pairs in (
+            ("Engineering constants", result["engineering_constants"].items()),
+            ("Volume fractions", fractions),
+        ):
             parts.append(_aligned(Table(title, [], [[name, f"{value:.6g}"] for name, value in pairs])))
         parts += [_matrix("Voigt bound", result["voigt"]), _matrix("Reuss bound", result["reuss"])]
     if result["settings"]["micro"].get("tolerance") is not None and "solved_by_hf" in cells:

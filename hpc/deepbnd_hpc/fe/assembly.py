@@ -72,7 +72,9 @@ def _form_folder(nodes: int, law_degree: int) -> Path:
     leaves nothing to wait for, and any number of ranks can start on a cold cache.
     """
     versions = "-".join(load(name).__version__ for name in ("dolfinx", "ffcx", "ufl"))
-    folder = cache_folder() / f"form-{versions}-{sys.implementation.cache_tag}-{os.uname().machine}-{nodes}-{law_degree}"
+    folder = (
+        cache_folder() / f"form-{versions}-{sys.implementation.cache_tag}-{os.uname().machine}-{nodes}-{law_degree}"
+    )
     if not folder.exists():
         private = Path(tempfile.mkdtemp(prefix="compiling-", dir=folder.parent))
         mesh = _distribute(Team(), Triangles(NODES[:nodes].astype(float), np.arange(nodes)[None]))

@@ -48,7 +48,9 @@ class GroupedMesh:
         text, groups = _plain(str(key)), [group for group in self.groups if group.dimension in dimensions]
         by_name = [group for group in groups if group.name is not None and _plain(group.name) == text]
         by_number = [group for group in groups if str(group.number) == text]
-        loosely = [group for group in groups if group.name is not None and _plain(group.name).casefold() == text.casefold()]
+        loosely = [
+            group for group in groups if group.name is not None and _plain(group.name).casefold() == text.casefold()
+        ]
         if not by_name and len(by_number) > 1:
             by_number = [group for group in by_number if group.dimension != REGION]
             if len(by_number) > 1:
@@ -85,7 +87,9 @@ class GroupedMesh:
     def with_degree(self, degree: int) -> "GroupedMesh":
         if degree == 2:
             return GroupedMesh(self.triangles.quadratic(), self.element, self.groups)
-        return GroupedMesh(Triangles(self.triangles.points, self.triangles.cells[:, :3]), self.element, self.groups).compact()
+        return GroupedMesh(
+            Triangles(self.triangles.points, self.triangles.cells[:, :3]), self.element, self.groups
+        ).compact()
 
     def compact(self) -> "GroupedMesh":
         """Without the points that no triangle uses."""
@@ -95,7 +99,9 @@ class GroupedMesh:
         groups = []
         for group in self.groups:
             members = group.members if group.dimension == REGION else number[group.members]
-            groups.append(group._replace(members=members[members.min(axis=1) >= 0 if members.ndim == 2 else members >= 0]))
+            groups.append(
+                group._replace(members=members[members.min(axis=1) >= 0 if members.ndim == 2 else members >= 0])
+            )
         return GroupedMesh(self.triangles.compact(), self.element, [group for group in groups if len(group.members)])
 
 

@@ -45,7 +45,9 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 
 def to_json(content: Any, indent: int | None = None) -> str:
-    return json.dumps(content, indent=indent, ensure_ascii=False, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
+    return json.dumps(
+        content, indent=indent, ensure_ascii=False, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v)
+    )
 
 
 def write_json(path: Path, content: Any) -> None:

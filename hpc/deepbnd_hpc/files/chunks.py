@@ -33,7 +33,9 @@ class Chunk(NamedTuple):
 
 
 def split_into_chunks(counts: dict[str, int], size: int) -> list[Chunk]:
-    spans = [(name, slice(s, min(s + size, count))) for name, count in sorted(counts.items()) for s in range(0, count, size)]
+    spans = [
+        (name, slice(s, min(s + size, count))) for name, count in sorted(counts.items()) for s in range(0, count, size)
+    ]
     return [Chunk(number, *span) for number, span in enumerate(spans)]
 
 
@@ -52,7 +54,9 @@ def _reserve(group: Any, name: str, shape: tuple[int, ...], kind: str) -> None:
     properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-    h5py.h5d.create(group.id, name.encode(), h5py.h5t.py_create(np.dtype(kind)), h5py.h5s.create_simple(shape), properties)
+    h5py.h5d.create(
+        group.id, name.encode(), h5py.h5t.py_create(np.dtype(kind)), h5py.h5s.create_simple(shape), properties
+    )
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,12 @@ class ChunkFile:
 
     @staticmethod
     def create(
-        path: Path, header: dict[str, Any], counts: dict[str, int], size: int, outputs: Columns, inputs: dict[str, Array]
+        path: Path,
+        header: dict[str, Any],
+        counts: dict[str, int],
+        size: int,
+        outputs: Columns,
+        inputs: dict[str, Array],
     ) -> None:
         """If another job has just made the file, theirs stays."""
         check_disk(path, counts, outputs)
@@ -90,7 +99,9 @@ class ChunkFile:
         with reading(path, kind) as file:
             outputs, groups = file.attrs["outputs"].split(), [name for name in file if name != _CHECKSUMS]
             names = [_CHECKSUMS, *(f"{group}/{name}" for group in groups for name in file[group])]
-            datasets = {name: (file[name].id.get_offset(), file[name].shape[1:], file[name].dtype.str) for name in names}
+            datasets = {
+                name: (file[name].id.get_offset(), file[name].shape[1:], file[name].dtype.str) for name in names
+            }
             counts = {group: len(file[group][outputs[0]]) for group in groups}
             return cls(path, split_into_chunks(counts, int(file.attrs["chunk_rows"])), outputs, datasets)
 

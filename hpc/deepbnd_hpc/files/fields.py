@@ -17,9 +17,14 @@ def _in_space(vectors: Array) -> Array:
 
 
 def write_fields(
-    path: Path, header: dict[str, Any], points: Array, cells: Array, at_points: dict[str, Array], in_cells: dict[str, Array]
+    path: Path,
+    header: dict[str, Any],
+    points: Array,
+    cells: Array,
+    at_points: dict[str, Array],
+    in_cells: dict[str, Array],
 ) -> None:
-    """The header goes into a comment at the end. Plane vectors get a third component, so that they can warp the mesh."""
+    """The header goes into a comment at the end. Plane vectors get a third component, to warp the mesh by."""
     import meshio
 
     point_data = {name: _in_space(v) if v.shape[1:] == (2,) else v for name, v in at_points.items()}

@@ -36,7 +36,9 @@ def put_tree(group: Any, tree: dict[str, Any], checksums: bool = True) -> None:
 
 
 def get_tree(group: Any) -> dict[str, Any]:
-    members = {name: get_tree(item) if isinstance(item, h5py.Group) else np.asarray(item[()]) for name, item in group.items()}
+    members = {
+        name: get_tree(item) if isinstance(item, h5py.Group) else np.asarray(item[()]) for name, item in group.items()
+    }
     return {**group.attrs, **members}
 
 

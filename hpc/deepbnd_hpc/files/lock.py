@@ -55,7 +55,9 @@ def _acquire(folder: Path, mine: Path, shared: bool) -> None:
     while True:
         write_json(mine, note | {"started": psutil.Process().create_time()})
         # The file server's clock, not this host's, dates the notes.
-        others = [h for h in holders(folder, mine.stat().st_mtime) if h["path"] != mine and not (shared and h["shared"])]
+        others = [
+            h for h in holders(folder, mine.stat().st_mtime) if h["path"] != mine and not (shared and h["shared"])
+        ]
         if not others:
             return
         mine.unlink()

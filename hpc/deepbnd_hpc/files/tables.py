@@ -58,13 +58,19 @@ def _after_preamble(path: Path) -> tuple[list[Row], Iterator[Row]]:
 
     def starts_data(row: Row) -> bool:
         numbers = sum(to_number(field) is not None for field in row.fields)
-        return _is_data(row) and (numbers == len(row.fields) > 1 or 2 * sum(map(bool, row.fields)) > widths[-1] or widths[-1] == 1)
+        return _is_data(row) and (
+            numbers == len(row.fields) > 1 or 2 * sum(map(bool, row.fields)) > widths[-1] or widths[-1] == 1
+        )
 
     start = next((index for index, row in enumerate(first) if starts_data(row)), 0)
     header = next((index for index, row in enumerate(first[:start]) if _numbered(row)), start - 1)
     # Below the header, only a row of units may be passed over.
-    start = next((i for i in range(header + 1, start) if any(to_number(f) is not None for f in first[i].fields[1:])), start)
-    return first[:start], chain(first[start:], rows)
+    start = next(
+        (i for i in range(header + 1, start) if any(to_number(f) is not None for f in first[i].fields[1:])), start
+    )
+    # numpy.savetxt puts "# " before its header, which is then one field wider than the numbers.
+    preamble = [Row(line, f[1:] if f[0] == "#" and len(f) > widths[-1] else f) for line, f in first[:start]]
+    return preamble, chain(first[start:], rows)
 
 
 def _numbered(row: Row) -> dict[str, int]:
@@ -90,7 +96,9 @@ def _numbers(path: Path, rows: Iterable[Row], columns: dict[int, str], labels: d
         table.lines.append(line)
         where = f"{path}, row {len(table.lines)} (line {line})"
         if len(fields) > width:
-            raise InputError(f"{where} has {len(fields)} fields, not {width}; are commas both separator and decimal mark?")
+            raise InputError(
+                f"{where} has {len(fields)} fields, not {width}; are commas both separator and decimal mark?"
+            )
         fields += [""] * (width - len(fields))
         for index, name in columns.items():
             if (number := to_number(fields[index])) is None:
@@ -140,8 +148,9 @@ def _by_position(path: Path, rows: list[Row], window: Window) -> CellTable:
     if width * window.size == len(names) and len(rows) % window.size == 0:
         return _numbers(path, rows, {index: str(index + 1) for index in range(width)}, {}, width)
     raise InputError(
-        f"{path} has no header {names[0]} to {names[-1]}, and {len(rows)} rows of which the first (line {rows[0].line}) has "
-        f"{width} fields; a window of {window.size} needs {len(names)} a row, or a grid of {window.size} rows"
+        f"{path} has no header {names[0]} to {names[-1]}, and {len(rows)} rows of which the first "
+        f"(line {rows[0].line}) has {width} fields; "
+        f"a window of {window.size} needs {len(names)} a row, or a grid of {window.size} rows"
     )
 
 
@@ -164,7 +173,9 @@ def _read_array(path: Path) -> Array:
 
 def _as_numbers(path: Path, stored: Array) -> Array:
     if stored.dtype.kind not in "fiu" or not 0 < stored.size * 8 <= 4 * LIMIT:
-        raise InputError(f"{path} must hold 1 to {LIMIT // 2:,} real numbers, not {stored.size:,} of type {stored.dtype}")
+        raise InputError(
+            f"{path} must hold 1 to {LIMIT // 2:,} real numbers, not {stored.size:,} of type {stored.dtype}"
+        )
     return np.array(stored, dtype=float)
 
 
@@ -181,7 +192,10 @@ def read_cells(path: Path, window: Window) -> CellTable:
             table = _by_header(path, header, rows, window)
         else:
             if preamble and sum(map(bool, preamble[-1].fields)) >= len(wanted) > 4:
-                raise InputError(f"{path}, line {preamble[-1].line}: the columns must be named {window.column_names[0]} to {window.column_names[-1]}")
+                raise InputError(
+                    f"{path}, line {preamble[-1].line}: the columns must be named "
+                    f"{window.column_names[0]} to {window.column_names[-1]}"
+                )
             table = _by_position(path, _without_margin(list(rows)), window)
         table.cells = table.cells.reshape(-1, *window.shape)
     if fault := window.first_fault(table.cells):
@@ -199,7 +213,9 @@ def read_lattice(path: Path, window: Window) -> Array:
         width = max(len(row.fields) for row in rows)
         grid = _numbers(path, rows, {index: str(index + 1) for index in range(width)}, {}, width).cells
     if grid.ndim < 2 or grid[0].size % parameters or grid.shape[2:] not in ((), (parameters,)):
-        raise InputError(f"{path} must be a grid with {parameters} numbers for each inclusion, not of shape {grid.shape}")
+        raise InputError(
+            f"{path} must be a grid with {parameters} numbers for each inclusion, not of shape {grid.shape}"
+        )
     lattice = grid.reshape(len(grid), -1, parameters)
     if fault := window.first_fault(lattice[:, None]):
         row, column, reason = fault

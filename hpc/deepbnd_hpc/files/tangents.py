@@ -28,10 +28,15 @@ def check_output(path: Path, source: Path) -> None:
 def _csv(result: dict[str, Any]) -> bytes:
     """A plain table. What other files say in their header is in the last columns of its first row."""
     columns: dict[str, Any] = dict(zip(_COMPONENTS, result["tangent"].reshape(-1, 9).T.tolist()))
-    columns |= {name: np.asarray(result[name]).astype(float).tolist() for name in ("error_estimate", "by_hf") if name in result}
+    columns |= {
+        name: np.asarray(result[name]).astype(float).tolist() for name in ("error_estimate", "by_hf") if name in result
+    }
     labels = [[as_spreadsheet_text(text) for text in (name, *values)] for name, values in result["labels"].items()]
     about = {key: result[key] for key in _HEADER_KEYS}
-    notes = [["plane", *[result["plane"]] * len(result["tangent"])], ["about", to_json(about), *[""] * (len(result["tangent"]) - 1)]]
+    notes = [
+        ["plane", *[result["plane"]] * len(result["tangent"])],
+        ["about", to_json(about), *[""] * (len(result["tangent"]) - 1)],
+    ]
     text = io.StringIO()
     csv.writer(text).writerows(zip(*labels, *([name, *values] for name, values in columns.items()), *notes))
     # Without the mark, Excel reads UTF-8 as a legacy code page.
@@ -52,7 +57,9 @@ def write_tangents(path: Path, result: dict[str, Any]) -> None:
         write_bytes(path, _csv(result))
     else:
         arrays = {key: value for key, value in result.items() if isinstance(value, np.ndarray)}
-        header = {key: to_json(v) if isinstance(v, list) else v for key, v in result.items() if key not in (*arrays, "labels")}
+        header = {
+            key: to_json(v) if isinstance(v, list) else v for key, v in result.items() if key not in (*arrays, "labels")
+        }
         if result["labels"]:
             arrays["label_names"] = np.array(list(result["labels"]), dtype=h5py.string_dtype())
             arrays["labels"] = np.array(list(result["labels"].values()), dtype=h5py.string_dtype()).T

@@ -63,7 +63,9 @@ def compute_basis(team: Team, boundary: Boundary, traces: Array, submodel: str, 
         modes.append(class_modes @ columns.T)
     spectrum = np.concatenate(values)
     if spectrum.sum() < 1e-18:
-        raise InputError("the boundary of the core does not fluctuate, so there is nothing to learn: are the phases equal?")
+        raise InputError(
+            "the boundary of the core does not fluctuate, so there is nothing to learn: are the phases equal?"
+        )
     # The nudge orders twins by class, whatever round-off does to them.
     order = np.argsort(-spectrum * np.repeat(1 - 1e-7 * np.arange(len(values)), list(map(len, values))))
     order = order[spectrum[order] > NOISE * spectrum.sum()]

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from ..aliases import Array
-from ..microstructure.symmetry import SYMMETRIES, voigt_matrix
 from ..micro.boundary import Boundary
+from ..microstructure.symmetry import SYMMETRIES, voigt_matrix
 
 SUBMODELS = {"axial": 0, "shear": 2}
 """The load that each one learns."""

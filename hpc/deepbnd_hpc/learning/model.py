@@ -141,7 +141,9 @@ class Model:
         if fault := window.first_fault(flat):
             raise InputError(f"{place(*fault[:2])}: {fault[2]}")
         if in_range and (outside := window.first_outside(flat)):
-            raise InputError(f"{place(*outside[:2])}: {outside[2]}; give `tangent` a tolerance to solve such cells by hf")
+            raise InputError(
+                f"{place(*outside[:2])}: {outside[2]}; give `tangent` a tolerance to solve such cells by hf"
+            )
         return flat, shape
 
     def _engine_for(self, cells: Array) -> Engine:

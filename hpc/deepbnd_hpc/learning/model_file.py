@@ -18,7 +18,12 @@ from .predictor import Predictor
 
 def submodel_to_tree(submodel: Submodel) -> dict[str, Any]:
     layers = {str(index): vars(layer) for index, layer in enumerate(submodel.layers)}
-    return {"architecture": submodel.architecture, "layers": layers, "history": submodel.history, **vars(submodel.basis)}
+    return {
+        "architecture": submodel.architecture,
+        "layers": layers,
+        "history": submodel.history,
+        **vars(submodel.basis),
+    }
 
 
 def submodel_from_tree(tree: dict[str, Any]) -> Submodel:

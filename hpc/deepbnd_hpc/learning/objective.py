@@ -35,7 +35,9 @@ class Scaling(NamedTuple):
 class Objective:
     """Traces are kept in coordinates where the L² product is Euclidean."""
 
-    def __init__(self, window: Window, samples: Samples, basis: Basis, submodel: str, recipe: Recipe, device: Any) -> None:
+    def __init__(
+        self, window: Window, samples: Samples, basis: Basis, submodel: str, recipe: Recipe, device: Any
+    ) -> None:
         def tensor(values: Array) -> Any:
             return torch.as_tensor(np.ascontiguousarray(values, dtype=np.float32), device=device)
 

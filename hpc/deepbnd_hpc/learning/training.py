@@ -46,7 +46,14 @@ class Network(torch.nn.Module):
 
 class Trainer:
     def __init__(
-        self, team: Team, window: Window, data: tuple[Samples, Samples], basis: Basis, name: str, recipe: Recipe, device: Any
+        self,
+        team: Team,
+        window: Window,
+        data: tuple[Samples, Samples],
+        basis: Basis,
+        name: str,
+        recipe: Recipe,
+        device: Any,
     ) -> None:
         self._team, self._basis, self._recipe, self._device = team, basis, recipe, device
         self._training, self._validation = (Objective(window, samples, basis, name, recipe, device) for samples in data)

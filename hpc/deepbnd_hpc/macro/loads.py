@@ -61,7 +61,9 @@ def forces(part: GroupedMesh, case: LoadCase) -> Array:
             raise InputError(f"group {key!r} runs through the part, where a pressure has no side to push from")
         total -= value * mesh.edge_integrals(edges)[1]
     for region, vector in case.body_force:
-        total += np.outer((mesh if region is None else mesh.subset(part.find(region, (REGION,)).members)).node_areas(), vector)
+        total += np.outer(
+            (mesh if region is None else mesh.subset(part.find(region, (REGION,)).members)).node_areas(), vector
+        )
     return total.ravel()
 
 
@@ -86,6 +88,10 @@ def check_supported(mesh: Triangles, fixed: Array) -> None:
     if free.size:
         loose = int((free**2).sum(axis=1).argmax() // 3)
         slides = [f"slide in {'xy'[axis]}" for axis in range(2) if (free[3 * loose + axis] ** 2).sum() > 1 - 1e-6]
-        motions = slides + ["rotate"] * (np.abs(free[3 * loose + 2]).max() > 1e-6) or ["move"]
-        where = "it" if count == 1 else "the piece at ({:g}, {:g})".format(*mesh.points[node[piece == loose]].mean(axis=0))
-        raise InputError(f"the part has too few supports: {where} is free to {' and '.join(motions)}; add to macro.fixed")
+        motions = slides + ["rotate"] * bool(np.abs(free[3 * loose + 2]).max() > 1e-6) or ["move"]
+        where = (
+            "it" if count == 1 else "the piece at ({:g}, {:g})".format(*mesh.points[node[piece == loose]].mean(axis=0))
+        )
+        raise InputError(
+            f"the part has too few supports: {where} is free to {' and '.join(motions)}; add to macro.fixed"
+        )

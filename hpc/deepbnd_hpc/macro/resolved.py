@@ -64,10 +64,16 @@ class ResolvedLattice:
 
     def _edge_forces(self, case: LoadCase) -> Array:
         total = np.zeros(self.unknowns.max() + 2)
-        pushes = [(name, -value * _SIDES[str(name)][1] * np.eye(2)[_SIDES[str(name)][0]]) for name, value in case.pressure]
+        pushes = [
+            (name, -value * _SIDES[str(name)][1] * np.eye(2)[_SIDES[str(name)][0]]) for name, value in case.pressure
+        ]
         for name, vector in (*case.traction, *pushes):
             functions, integrals = self._side(str(name))
-            np.add.at(total, skeleton.unknowns_of(functions).ravel(), np.tile(np.outer(integrals, vector).ravel(), len(functions)))
+            np.add.at(
+                total,
+                skeleton.unknowns_of(functions).ravel(),
+                np.tile(np.outer(integrals, vector).ravel(), len(functions)),
+            )
         return total
 
     def solve(self, team: Team, cases: list[LoadCase], options: Options) -> Array:
@@ -78,7 +84,9 @@ class ResolvedLattice:
         equation = np.full(values.shape[1], -1, dtype=petsc.IntType)
         equation[free] = np.arange(len(free))
         mine, loads = team.share(len(free)), np.zeros(values.shape)
-        body = self.spacing**2 * np.array([sum((np.array(v) for _, v in case.body_force), np.zeros(2)) for case in cases])
+        body = self.spacing**2 * np.array(
+            [sum((np.array(v) for _, v in case.body_force), np.zeros(2)) for case in cases]
+        )
         with ExitStack() as resources:
             matrix = own(resources, self._allocate(team, free, mine))
             for row in range(len(self.radii))[team.share(len(self.radii))]:
@@ -118,7 +126,10 @@ class ResolvedLattice:
     def cell_means(self, solution: Array) -> tuple[Array, Array]:
         """The mean stress (rows, columns, 4) and displacement (rows, columns, 2) of each unit cell."""
         wanted = np.concatenate([STRESS, DISPLACEMENT])
-        rows = (self.table.matrices(radii, wanted)[..., _ALL] @ solution[unknowns][..., None] for radii, unknowns in zip(self.radii, self.unknowns))
+        rows = (
+            self.table.matrices(radii, wanted)[..., _ALL] @ solution[unknowns][..., None]
+            for radii, unknowns in zip(self.radii, self.unknowns)
+        )
         means = np.array(list(rows))[..., 0]
         return means[..., :4] * self.modulus / self.spacing, means[..., 4:]
 

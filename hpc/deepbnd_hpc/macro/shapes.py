@@ -39,7 +39,10 @@ def cook(divisions: int) -> Shape:
 def bar(divisions: int, size: list[float]) -> Shape:
     """`divisions` is across the height."""
     length, height = size
-    corners, columns = np.array([[0, 0], [length, 0], [0, height], [length, height]]), round(divisions * length / height)
+    corners, columns = (
+        np.array([[0, 0], [length, 0], [0, height], [length, height]]),
+        round(divisions * length / height),
+    )
     return Shape(corners, divisions, max(1, columns), [0.0, -0.2], {"A": [length, height], "B": [length, 0.0]})
 
 

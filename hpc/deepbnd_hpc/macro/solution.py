@@ -32,7 +32,9 @@ def locate_probe(mesh: Triangles, name: str, point: list[float]) -> Probe:
         if len(triangles):
             return Probe(point, triangles, reference)
     x, y = mesh.points[np.linalg.norm(mesh.points - point, axis=1).argmin()]
-    raise InputError(f"probe {name!r} at ({point[0]:g}, {point[1]:g}) is outside the part; the nearest node is ({x:g}, {y:g})")
+    raise InputError(
+        f"probe {name!r} at ({point[0]:g}, {point[1]:g}) is outside the part; the nearest node is ({x:g}, {y:g})"
+    )
 
 
 def nearest_site(reference: Array, sites: int) -> Array:
@@ -78,7 +80,11 @@ class Solution:
         mesh, own = self.mesh.subset(probe.triangles), (np.arange(len(probe.triangles)),) * 2
         strain = mesh.strain(self.displacement, probe.reference)[own]
         responses = self.responses[probe.triangles, nearest_site(probe.reference, self.responses.shape[1])]
-        return mesh.interpolate(self.displacement, probe.reference)[own], strain, (responses @ strain[..., None])[..., 0]
+        return (
+            mesh.interpolate(self.displacement, probe.reference)[own],
+            strain,
+            (responses @ strain[..., None])[..., 0],
+        )
 
     def at(self, probe: Probe) -> dict[str, Any]:
         """On an edge or a vertex, the mean over the triangles that meet there."""
@@ -118,8 +124,8 @@ class MacroProblem:
         for name, row in zip(cases, values):
             if (np.isnan(row) != np.isnan(values[0])).any():
                 raise InputError(
-                    f"load case {name!r} fixes other components than {next(iter(cases))!r}; cases share one factorisation, "
-                    "so they may differ in the values only"
+                    f"load case {name!r} fixes other components than {next(iter(cases))!r}; "
+                    "cases share one factorisation, so they may differ in the values only"
                 )
         self._fixed, self._lifts = np.flatnonzero(~np.isnan(values[0])), np.nan_to_num(values)
         self._forces = np.array([forces(part, case) for case in cases.values()])
@@ -129,7 +135,12 @@ class MacroProblem:
         mesh = self.part.triangles
         tangents = responses[:, 0, :3] if responses.shape[1] == 1 else responses[:, :, :3]
         with stiffness(team, mesh, tangents, options) as system:
-            displacements = system.solve(supports(mesh.points.size, self._fixed), self._lifts, self._forces, symmetric=False)
+            displacements = system.solve(
+                supports(mesh.points.size, self._fixed), self._lifts, self._forces, symmetric=False
+            )
             reactions = system.forces(displacements) - self._forces
         fields = zip(self.cases.items(), displacements, self._forces, reactions)
-        return {name: Solution(self.part, case, responses, *(v.reshape(-1, 2) for v in vectors)) for (name, case), *vectors in fields}
+        return {
+            name: Solution(self.part, case, responses, *(v.reshape(-1, 2) for v in vectors))
+            for (name, case), *vectors in fields
+        }

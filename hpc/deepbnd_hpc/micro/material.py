@@ -62,5 +62,7 @@ class Material:
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> "Material":
-        matrix, inclusion = ((values["phases"][k]["young"], values["phases"][k]["poisson"]) for k in ("matrix", "inclusion"))
+        matrix, inclusion = (
+            (values["phases"][k]["young"], values["phases"][k]["poisson"]) for k in ("matrix", "inclusion")
+        )
         return cls(matrix, inclusion, values["plane"])

@@ -39,7 +39,9 @@ class Ellipses(Family):
         """Moments of the shape, so that all descriptions of one ellipse look the same."""
         dx, dy, a, b, angle = np.moveaxis(inclusions, -1, 0)
         size, stretch = a * b, a * a - b * b
-        return np.stack([size, size * dx, size * dy, *(size**0.5 * stretch * f(2 * angle) for f in (np.cos, np.sin))], -1)
+        return np.stack(
+            [size, size * dx, size * dy, *(size**0.5 * stretch * f(2 * angle) for f in (np.cos, np.sin))], -1
+        )
 
     def transform(self, inclusions: Array, matrix: Array) -> Array:
         angle = inclusions[..., 4]

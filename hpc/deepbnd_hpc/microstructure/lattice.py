@@ -30,7 +30,9 @@ def windows_at(window: Window, lattice: Array, points: Array, edge_rule: str) ->
     last = np.array(padded.shape[1::-1]) - window.size
     if last.min() < 0:
         rows, columns = lattice.shape[:2]
-        raise InputError(f"no window of {window.size} fits inside a lattice of {rows}×{columns}; use edge_windows = 'mirror'")
+        raise InputError(
+            f"no window of {window.size} fits inside a lattice of {rows}×{columns}; use edge_windows = 'mirror'"
+        )
     column, row = np.clip(np.floor(points + margin - window.size / 2 + 0.5 + 1e-9).astype(int), 0, last).T
     starts, which = np.unique(row * padded.shape[1] + column, return_inverse=True)
     row, column = np.divmod(starts[:, None, None], padded.shape[1])

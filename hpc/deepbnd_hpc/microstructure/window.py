@@ -78,7 +78,9 @@ class Window:
         for form in (*forms, (size * size * width,)):
             if values.shape[-len(form) :] == form:
                 return values.reshape(-1, *self.shape), values.shape[: -len(form)]
-        raise InputError(f"{self.family.name} in a window of {size} need the shape (..., {str(forms[0])[1:]}, not {values.shape}")
+        raise InputError(
+            f"{self.family.name} in a window of {size} need the shape (..., {str(forms[0])[1:]}, not {values.shape}"
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return {"family": self.family.name, "window": self.size, "core": self.core, **self.family.options()}

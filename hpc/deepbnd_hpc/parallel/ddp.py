@@ -27,7 +27,9 @@ def _interfaces() -> dict[str, str]:
     """IPv4 address → name, of the interfaces that are up."""
     up = {name for name, state in psutil.net_if_stats().items() if state.isup}
     found = psutil.net_if_addrs().items()
-    return {a.address: name for name, addresses in found for a in addresses if a.family == socket.AF_INET and name in up}
+    return {
+        a.address: name for name, addresses in found for a in addresses if a.family == socket.AF_INET and name in up
+    }
 
 
 def _address_towards(hosts: list[tuple[str, dict[str, str]]], rank: int) -> str:
@@ -60,7 +62,9 @@ def process_group(team: Team, device: Any) -> Iterator[None]:
     listener = socket.create_server((address, 0), backlog=team.size) if team.rank == 0 else None
     host, port = team.broadcast(listener.getsockname() if listener else ("", 0))
     descriptor = listener.detach() if listener else None
-    store = distributed.TCPStore(host, port, team.size, team.rank == 0, timedelta(minutes=10), master_listen_fd=descriptor)
+    store = distributed.TCPStore(
+        host, port, team.size, team.rank == 0, timedelta(minutes=10), master_listen_fd=descriptor
+    )
     # NCCL refuses two ranks on one GPU.
     own_gpus = device.type == "cuda" and len(set(team.gather((socket.gethostname(), device.index)))) == team.size
     distributed.init_process_group("nccl" if own_gpus else "gloo", store=store, rank=team.rank, world_size=team.size)

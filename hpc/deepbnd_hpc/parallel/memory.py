@@ -18,7 +18,10 @@ def node_memory() -> int:
     for line in membership.read_text().splitlines() if membership.exists() else ():
         group = Path(line.split(":", 2)[2].lstrip("/"))
         for folder in (group, *group.parents):
-            for file in (_CONTROL_GROUPS / folder / "memory.max", _CONTROL_GROUPS / "memory" / folder / "memory.limit_in_bytes"):
+            for file in (
+                _CONTROL_GROUPS / folder / "memory.max",
+                _CONTROL_GROUPS / "memory" / folder / "memory.limit_in_bytes",
+            ):
                 if file.is_file() and (text := file.read_text().strip()).isdigit():
                     limits.append(int(text))
     return min(limits)
@@ -33,7 +36,8 @@ def check_memory(world: Team, what: str, per_rank: float, spread: float = 0, on_
     def check() -> None:
         if needed > (available := node_memory()):
             raise InputError(
-                f"{what} needs an estimated {needed / 1e9:,.1f} GB of memory on a node that has {available / 1e9:,.1f} GB; "
+                f"{what} needs an estimated {needed / 1e9:,.1f} GB of memory on a node "
+                f"that has {available / 1e9:,.1f} GB; "
                 "make it smaller, or use fewer ranks on more nodes"
             )
 

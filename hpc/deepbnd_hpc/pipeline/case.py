@@ -130,7 +130,9 @@ def _assign_cells(settings: Settings, part: GroupedMesh, composite: Array) -> tu
     if not composite.any():
         return np.zeros((0, *window.shape)), cell_of
     points = mesh.subset(composite).interpolate(mesh.points, reference).reshape(-1, 2)
-    site = np.arange(len(points)) if micro.per == "point" else np.unique(part.element[composite], return_inverse=True)[1]
+    site = (
+        np.arange(len(points)) if micro.per == "point" else np.unique(part.element[composite], return_inverse=True)[1]
+    )
     count = int(site.max()) + 1
     if laid := lattice_over(settings, np.ptp(mesh.points, axis=0)):
         centres = np.stack([np.bincount(site, column) for column in points.T], axis=1) / np.bincount(site)[:, None]
@@ -139,7 +141,9 @@ def _assign_cells(settings: Settings, part: GroupedMesh, composite: Array) -> tu
         cells = read_cells(Path(micro.cells), window).cells
         if len(cells) not in (1, count):
             sites = "quadrature points" if micro.per == "point" else "elements"
-            raise InputError(f"{micro.cells} has {len(cells)} cells; give one for all, or one for each of the {count} {sites}")
+            raise InputError(
+                f"{micro.cells} has {len(cells)} cells; give one for all, or one for each of the {count} {sites}"
+            )
         which = np.arange(count) % len(cells)
     else:
         cells, which = latin_hypercube(window, count, micro.seed), np.arange(count)
@@ -156,7 +160,12 @@ def read_part(job: Job, check: bool = True) -> GroupedMesh:
         per_rank = 4e8 + 1500.0 * triangles + 12.0 * sites * int(np.prod(job.settings.window.shape))
         direct = macro.petsc.get("pc_type", "lu") == "lu"
         if check:
-            check_memory(job.world, f"a part of {triangles:,} triangles", per_rank, unknowns * (250 * np.log2(2 + unknowns) if direct else 2000.0))
+            check_memory(
+                job.world,
+                f"a part of {triangles:,} triangles",
+                per_rank,
+                unknowns * (250 * np.log2(2 + unknowns) if direct else 2000.0),
+            )
 
     if shape := shape_of(macro):
         check_size(2 * shape.rows * shape.columns)
@@ -174,12 +183,16 @@ def build_case(job: Job, part: GroupedMesh) -> Case:
         probes = {name: locate_probe(part.triangles, name, point) for name, point in probe_points(macro).items()}
         for name in macro.zoom or ():
             if name not in probes:
-                raise InputError(f"macro.zoom: there is no probe {name!r}; the probes are: {', '.join(probes) or 'none'}")
+                raise InputError(
+                    f"macro.zoom: there is no probe {name!r}; the probes are: {', '.join(probes) or 'none'}"
+                )
         for name in settings.other_phases:
             hint = nearest(name, ["matrix", "inclusion", *(g.label for g in part.groups if g.dimension == REGION)])
             if hint in ("matrix", "inclusion") and not part.matching(name, (REGION,)):
                 regions = ", ".join(str(group) for group in part.groups if group.dimension == REGION)
-                raise InputError(f"material.phases: unknown key {name!r}; did you mean {hint!r}? The regions are: {regions}")
+                raise InputError(
+                    f"material.phases: unknown key {name!r}; did you mean {hint!r}? The regions are: {regions}"
+                )
         phase_of, laws = region_laws(settings, part, list(settings.other_phases))
         return Case(problem, probes, *_assign_cells(settings, part, phase_of < 0), laws)
 

@@ -34,7 +34,10 @@ def with_model(job: Job) -> tuple[Job, Model | None]:
     if settings.micro.bc == "deepbnd":
         for key in sorted(given.model_fields_set & {"family", "window", "core"}):
             if getattr(given, key) != trained[key]:
-                raise InputError(f"{name} was trained for {key} = {trained[key]!r}, not {getattr(given, key)!r}; train one with `deepbnd run`")
+                raise InputError(
+                    f"{name} was trained for {key} = {trained[key]!r}, not {getattr(given, key)!r}; "
+                    "train one with `deepbnd run`"
+                )
     if given.family == trained["family"] or "family" not in given.model_fields_set:
         microstructure = type(given).model_validate(trained | given.model_dump(exclude_unset=True))
         settings = settings.model_copy(update={"microstructure": microstructure})
@@ -80,7 +83,9 @@ class Solved:
     def raise_failures(self, details: str = "") -> None:
         if count := int(np.isnan(self.response[:, 0, 0]).sum()):
             first = next((f"; the first: {f['reason']}, with parameters {f['parameters']}" for f in self.failures), "")
-            raise FailedCells(f"{count} of {len(self.response)} cells failed, and the others are solved{details or first}")
+            raise FailedCells(
+                f"{count} of {len(self.response)} cells failed, and the others are solved{details or first}"
+            )
 
 
 class CellSolver:
@@ -110,7 +115,8 @@ class CellSolver:
             "model": self.model and fingerprint(model_path(self.job)),
             "microstructure": record["microstructure"],
             "material": self.job.settings.lattice_material.to_dict(),
-            "micro": micro.model_dump(include={"bc", "tangent", "tolerance", "mesh_size"}) | {"engine": self.engine_name},
+            "micro": micro.model_dump(include={"bc", "tangent", "tolerance", "mesh_size"})
+            | {"engine": self.engine_name},
         }
 
     def _solve_batch(self, cells: Array, *_: Any) -> dict[str, Array]:
@@ -129,7 +135,15 @@ class CellSolver:
             columns |= {"estimate": ((), "<f8"), "by_hf": ((), "<f4")}
         batch = self.engine.batch if micro.bc == "hf" or self.engine.batch == 1 else BATCH
         start, failures = time.perf_counter(), list[dict[str, Any]]()
-        sweep = Sweep(job, f"{micro.bc} cells", {"cells": len(first)}, columns, batch, lambda _, rows: self.cells[first[rows]], self._solve_batch)
+        sweep = Sweep(
+            job,
+            f"{micro.bc} cells",
+            {"cells": len(first)},
+            columns,
+            batch,
+            lambda _, rows: self.cells[first[rows]],
+            self._solve_batch,
+        )
         if store is None:
             sets, failures = sweep.in_memory()
             results = sets["cells"]
@@ -137,7 +151,12 @@ class CellSolver:
             if not job.world.on_root(store.exists):
                 sweep.fill(sweep.prepare(store, "cells"))
             results = job.world.together(lambda: _read_results(store, columns))
-        summary: dict[str, Any] = {"bc": micro.bc, "engine": self.engine_name, "count": len(which), "solved": len(first)}
+        summary: dict[str, Any] = {
+            "bc": micro.bc,
+            "engine": self.engine_name,
+            "count": len(which),
+            "solved": len(first),
+        }
         summary["seconds"] = time.perf_counter() - start
         if len(first) < len(which):
             results = {name: values[which] for name, values in results.items()}

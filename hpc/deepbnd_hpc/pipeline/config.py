@@ -77,4 +77,6 @@ def check_lattice_phases(settings: Settings) -> None:
     """Where no mesh is in play, the only phases are the lattice's."""
     if settings.macro is None or settings.macro.mesh is None:
         for name in settings.other_phases:
-            raise InputError(f"material.phases: unknown key {name!r}; did you mean {nearest(name, ['matrix', 'inclusion'])!r}?")
+            raise InputError(
+                f"material.phases: unknown key {name!r}; did you mean {nearest(name, ['matrix', 'inclusion'])!r}?"
+            )

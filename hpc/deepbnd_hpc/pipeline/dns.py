@@ -32,12 +32,19 @@ def resolved_lattice(job: Job) -> ResolvedLattice:
     """After checking the case."""
     settings, macro = job.settings, macro_of(job.settings)
     if macro.shape != "bar" or settings.micro.cells is not None:
-        raise InputError("dns resolves a lattice on a rectangle: it needs macro.shape = 'bar' and micro.lattice or micro.lattice_rows")
+        raise InputError(
+            "dns resolves a lattice on a rectangle: "
+            "it needs macro.shape = 'bar' and micro.lattice or micro.lattice_rows"
+        )
     check_lattice_phases(settings)
     outline = shapes.bar(1, macro.size).mesh()
     cases = load_cases(macro)
     MacroProblem(outline, cases)
-    if any(key not in ("left", "right", "top", "bottom") for c in cases.values() for key, *_ in (*c.fixed, *c.traction, *c.pressure)):
+    if any(
+        key not in ("left", "right", "top", "bottom")
+        for c in cases.values()
+        for key, *_ in (*c.fixed, *c.traction, *c.pressure)
+    ):
         raise InputError("dns takes supports and loads on left, right, top and bottom only")
     for name, point in probe_points(macro).items():
         locate_probe(outline.triangles, name, point)
@@ -47,7 +54,9 @@ def resolved_lattice(job: Job) -> ResolvedLattice:
     if not np.allclose([columns * spacing, rows * spacing], macro.size, rtol=1e-6, atol=0):
         raise InputError(f"{rows} rows of {columns} square unit cells do not fill a bar of size {macro.size}")
     job.changed("micro", engine="condensed").engine_name(lattice)
-    check_memory(job.world, f"resolving {rows}×{columns} inclusions", 4e8 + 3e3 * rows * columns, memory_needed(rows, columns))
+    check_memory(
+        job.world, f"resolving {rows}×{columns} inclusions", 4e8 + 3e3 * rows * columns, memory_needed(rows, columns)
+    )
     return ResolvedLattice(lattice[..., 0], spacing, job.table(), settings.lattice_material.matrix[0])
 
 
@@ -75,9 +84,16 @@ def _write_case(job: Job, path: Path, lattice: ResolvedLattice, solution: Array)
         probes[name] = {"point": given, "displacement": displacement_at(job, lattice, solution, point), **mean}
     vertices = lattice.functions[..., [0, 1, 3, 2]].reshape(-1, 4)
     numbers, quads = np.unique(vertices, return_inverse=True)
-    points = lattice.spacing * np.stack(np.meshgrid(np.arange(columns + 1), np.arange(rows + 1)), axis=-1).reshape(-1, 2)
+    points = lattice.spacing * np.stack(np.meshgrid(np.arange(columns + 1), np.arange(rows + 1)), axis=-1).reshape(
+        -1, 2
+    )
     flat = stress.reshape(-1, 4)
-    in_cells = {"stress": flat[:, :3], "stress_33": flat[:, 3], "von_mises": von_mises(flat), "radius": lattice.radii.ravel()}
+    in_cells = {
+        "stress": flat[:, :3],
+        "stress_33": flat[:, 3],
+        "von_mises": von_mises(flat),
+        "radius": lattice.radii.ravel(),
+    }
     at_points = {"displacement": solution[:-1].reshape(-1, 2)[numbers]}
     write_fields(path, job.header("fields"), points, quads.reshape(-1, 4), at_points, in_cells)
     return {"probes": probes, "mean_displacement": displacement.mean(axis=(0, 1)), "fields": path.name}
@@ -88,7 +104,9 @@ def run_dns(job: Job, folder: Path, overwrite: bool) -> dict[str, Any]:
     if job.settings.macro is None:
         job = Job(job.world, job.group, job.settings.model_copy(update={"macro": MacroSection(shape="bar")}))
     lattice, macro, record = resolved_lattice(job), macro_of(job.settings), job.settings.record()
-    inputs = {key: record[key] for key in ("macro", "material", "microstructure")} | {"lattice": fingerprint(lattice.radii)}
+    inputs = {key: record[key] for key in ("macro", "material", "microstructure")} | {
+        "lattice": fingerprint(lattice.radii)
+    }
     with working_in(job, folder, "dns", [Stage("dns", inputs, ("fields*.vtu", SUMMARY))], 1, overwrite):
         if not job.world.on_root((folder / SUMMARY).exists):
             start, cases, unknowns = time.perf_counter(), load_cases(macro), int(lattice.unknowns.max()) + 1
@@ -97,8 +115,14 @@ def run_dns(job: Job, folder: Path, overwrite: bool) -> dict[str, Any]:
 
             def write() -> None:
                 named = enumerate(zip(cases, solutions))
-                results = {name: _write_case(job, folder / fields_name(n), lattice, solution) for n, (name, solution) in named}
-                totals = {"inclusions": lattice.radii.size, "unknowns": unknowns, "seconds": time.perf_counter() - start}
+                results = {
+                    name: _write_case(job, folder / fields_name(n), lattice, solution) for n, (name, solution) in named
+                }
+                totals = {
+                    "inclusions": lattice.radii.size,
+                    "unknowns": unknowns,
+                    "seconds": time.perf_counter() - start,
+                }
                 write_json(folder / SUMMARY, job.header("dns") | with_first_case(results) | totals)
 
             job.world.on_root(write)

@@ -71,12 +71,17 @@ def doctor(world: Team, group: Team) -> str:
             verdict = f"FAILED: {problem}"
         lines.append(f"{name:22}{verdict}")
         failed += [name] * verdict.startswith("FAILED")
-    library = "none" if "MPI" in failed else " ".join(load("mpi4py.MPI").Get_library_version().splitlines()[0].strip("\0").split())
+    library = (
+        "none"
+        if "MPI" in failed
+        else " ".join(load("mpi4py.MPI").Get_library_version().splitlines()[0].strip("\0").split())
+    )
     threads = max((pool["num_threads"] for pool in threadpool_info()), default=1)
+    hosts = len(set(world.gather(socket.gethostname())))
     facts = {
         "versions": ", ".join(f"{name} {version}" for name, version in package_versions().items()),
         "MPI library": library,
-        "world size": f"{world.size}, on {len(set(world.gather(socket.gethostname())))} host(s), in groups of {group.size}",
+        "world size": f"{world.size}, on {hosts} host(s), in groups of {group.size}",
         "threads": f"{threads} a rank, on {len(os.sched_getaffinity(0))} usable cores",
     }
     text = "\n".join([*(f"{name:22}{value}" for name, value in facts.items()), *lines])

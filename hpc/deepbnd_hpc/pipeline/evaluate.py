@@ -31,8 +31,10 @@ def squared_trace_errors(predictor: Predictor, predicted: Array, exact: Array) -
     for name, load in SUBMODELS.items():
         modes, trace, guess = predictor.submodels[name].basis.modes, exact[:, load], predicted[:, load]
         best = trace @ boundary.mass @ modes.T @ modes
-        errors.append([boundary.norm(difference) ** 2 for difference in (trace - best, best - guess, trace - guess, trace)])
-    return np.moveaxis(errors, -1, 0)
+        errors.append(
+            [boundary.norm(difference) ** 2 for difference in (trace - best, best - guess, trace - guess, trace)]
+        )
+    return np.moveaxis(np.array(errors), -1, 0)
 
 
 def relative_trace_errors(squares: Array) -> dict[str, dict[str, float]]:
@@ -50,7 +52,11 @@ def _solve_cells(job: Job, folder: Path) -> None:
     engine, window = job.engine(table=model._table), job.settings.window
 
     def solve(cells: Array, name: str, rows: slice) -> dict[str, Array]:
-        exact, trace, cores = stored.read(f"{name}/tangent", rows), stored.read(f"{name}/trace", rows), window.cores(cells)
+        exact, trace, cores = (
+            stored.read(f"{name}/tangent", rows),
+            stored.read(f"{name}/trace", rows),
+            window.cores(cells),
+        )
         core = engine.dirichlet(cores)
         predicted, spread = model._predictor.trace_and_spread(cells, core.reactions)
         macro = {"deepbnd": core.response(predicted), "linear": core.linear}

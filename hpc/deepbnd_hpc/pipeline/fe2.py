@@ -59,13 +59,19 @@ def solve_case(solver: CellSolver, case: Case, store: Path | None) -> tuple[Solv
     job = solver.job
     solved = solver.solve(store) if len(case.cells) else Solved(np.zeros((0, 4, 3)), None, None, [], {"count": 0})
     job.world.together(solved.raise_failures)
-    return solved, job.world.together(lambda: case.problem.solve(job.world, case.responses(solved.response), macro_of(job.settings).petsc))
+    return solved, job.world.together(
+        lambda: case.problem.solve(job.world, case.responses(solved.response), macro_of(job.settings).petsc)
+    )
 
 
 def case_depends_on(job: Job, case: Case) -> dict[str, Any]:
     mesh = macro_of(job.settings).mesh
     files = job.world.on_root(lambda: fingerprint(case.mesh.points, case.mesh.cells, case.cell_of, mesh and Path(mesh)))
-    return {"part": files, "macro": macro_of(job.settings).model_dump(exclude={"mesh"}), "material": job.settings.record()["material"]}
+    return {
+        "part": files,
+        "macro": macro_of(job.settings).model_dump(exclude={"mesh"}),
+        "material": job.settings.record()["material"],
+    }
 
 
 def with_first_case(cases: dict[str, dict[str, Any]]) -> dict[str, Any]:
@@ -107,7 +113,10 @@ def _solve_and_write(solver: CellSolver, case: Case, folder: Path) -> None:
         more, cases = {}, {}
         if solved.estimate is not None and solved.by_hf is not None:
             estimates = np.where(solved.by_hf, 0, solved.estimate)
-            more = {"error_estimate": case.spread(estimates).max(axis=1), "by_hf": case.spread(solved.by_hf).max(axis=1)}
+            more = {
+                "error_estimate": case.spread(estimates).max(axis=1),
+                "by_hf": case.spread(solved.by_hf).max(axis=1),
+            }
         for number, (name, solution) in enumerate(solutions.items()):
             write_solution(job, folder / fields_name(number), solution, more)
             own = [entry for entry in zooms if entry["case"] == name]

@@ -111,4 +111,6 @@ def working_in(
 
 def _check_visible(folder: Path) -> None:
     if not (folder / MANIFEST).exists():
-        raise InputError(f"{folder} is not visible from every rank; choose a folder on a file system that the nodes share")
+        raise InputError(
+            f"{folder} is not visible from every rank; choose a folder on a file system that the nodes share"
+        )

@@ -31,7 +31,9 @@ def fingerprint(*values: Any) -> str:
             with open(value, "rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
         else:
-            digest.update(np.ascontiguousarray(value).data if isinstance(value, np.ndarray) else to_json(value).encode())
+            digest.update(
+                np.ascontiguousarray(value).data if isinstance(value, np.ndarray) else to_json(value).encode()
+            )
     return digest.hexdigest()[:20]
 
 

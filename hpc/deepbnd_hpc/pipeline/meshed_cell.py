@@ -29,7 +29,8 @@ def _phases(job: Job, part: GroupedMesh) -> tuple[list[str], Array, Array]:
     if (phase_of < 0).any():
         lacking = ", ".join(str(group) for group in regions if (phase_of[group.members] < 0).any())
         x, y = part.triangles.points[part.triangles.cells[phase_of.argmin(), :3]].mean(axis=0)
-        raise InputError(f"[material.phases] gives no material for {lacking or f'the elements at ({x:g}, {y:g}), which are in no group'}")
+        lacking = lacking or f"the elements at ({x:g}, {y:g}), which are in no group"
+        raise InputError(f"[material.phases] gives no material for {lacking}")
     return names, phase_of, laws
 
 
@@ -52,11 +53,18 @@ def _check_shape(cell: Cell, condition: str) -> None:
 def homogenise_mesh(job: Job, path: Path) -> dict[str, Any]:
     micro = job.settings.micro
     if micro.bc not in CLASSICAL:
-        raise InputError(f"bc = {micro.bc} needs a window of a lattice; for a mesh, choose --bc {' | '.join(CLASSICAL)}")
+        raise InputError(
+            f"bc = {micro.bc} needs a window of a lattice; for a mesh, choose --bc {' | '.join(CLASSICAL)}"
+        )
     if micro.engine == "condensed":
         raise InputError("the condensed engine takes disc lattices; a mesh needs the fem engine")
     part = job.world.on_root(lambda: read_mesh(path)).with_degree(2)
-    check_memory(job.world, f"a cell of {len(part.element):,} triangles", 4e8 + 1500.0 * len(part.element), 1.6e4 * len(part.element))
+    check_memory(
+        job.world,
+        f"a cell of {len(part.element):,} triangles",
+        4e8 + 1500.0 * len(part.element),
+        1.6e4 * len(part.element),
+    )
 
     def solve() -> dict[str, Any]:
         names, phase_of, laws = _phases(job, part)

@@ -80,7 +80,7 @@ def check_request(job: Job, folder: Path, last: str) -> Case | None:
 def run_until(
     job: Job, folder: Path, last: str, overwrite: bool, part: tuple[int, int] | None = None, extra: Stage | None = None
 ) -> Iterator[dict[str, Any]]:
-    """Gives the summary, while the folder is still held. With `part` (i, n), it is one task of an array of snapshots."""
+    """Gives the summary, while the folder is still held. With `part` (i, n), it is one task of an array."""
     names, case = stage_names(job, last), check_request(job, folder, last)
     stages = stages_of(job, case)
     if extra:
@@ -106,7 +106,9 @@ def run_until(
                 summary = job.world.on_root(lambda seconds=seconds: _write_summary(job, folder, seconds))  # type: ignore[misc]
         yield {} if part else summary
         if not part and summary["failed_cells"]:
-            raise FailedCells(f"{summary['failed_cells']} cells failed and were left out; their parameters are in {folder / FAILURES}")
+            raise FailedCells(
+                f"{summary['failed_cells']} cells failed and were left out; their parameters are in {folder / FAILURES}"
+            )
 
 
 def _write_summary(job: Job, folder: Path, seconds: dict[str, float]) -> dict[str, Any]:
@@ -115,6 +117,9 @@ def _write_summary(job: Job, folder: Path, seconds: dict[str, float]) -> dict[st
     for stage in ("evaluate", "fe2"):
         if is_done(folder, stage):
             summary |= read_json(folder / RESULTS[stage][0], RESULTS[stage][1])
-    summary |= job.header("summary") | {"seconds": earlier["seconds"] | seconds, "failed_cells": snapshots.count_failed(folder)}
+    summary |= job.header("summary") | {
+        "seconds": earlier["seconds"] | seconds,
+        "failed_cells": snapshots.count_failed(folder),
+    }
     write_json(folder / SUMMARY, summary)
     return summary

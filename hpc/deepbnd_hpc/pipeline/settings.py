@@ -58,7 +58,9 @@ class MicrostructureSection(Section):
         for key, value in (self.model_extra or {}).items():
             if isinstance(defaults[key], tuple):
                 count = len(defaults[key])
-                numbers = isinstance(value, list | tuple) and all(type(v) in (int, float) and abs(v) < 1e300 for v in value)
+                numbers = isinstance(value, list | tuple) and all(
+                    type(v) in (int, float) and abs(v) < 1e300 for v in value
+                )
                 if not numbers or len(value) != count:
                     raise ValueError(f"{key} must be a list of {count} numbers, not {value!r}")
                 setattr(self, key, [float(number) for number in value])
@@ -125,7 +127,9 @@ class TrainingSection(Section):
     seed: Seed = 0
 
     def resolved(self) -> Recipe:
-        return dataclasses.replace(RECIPES[self.recipe], **self.model_dump(exclude={"recipe", "ranks"}, exclude_none=True))
+        return dataclasses.replace(
+            RECIPES[self.recipe], **self.model_dump(exclude={"recipe", "ranks"}, exclude_none=True)
+        )
 
 
 class MicroSection(Section):

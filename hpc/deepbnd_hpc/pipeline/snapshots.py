@@ -45,7 +45,9 @@ def _columns(settings: Settings) -> Columns:
 
 def check_size(job: Job, folder: Path) -> None:
     counts, width = set_sizes(job.settings), int(np.prod(job.settings.window.shape))
-    check_memory(job.world, f"a dataset of {sum(counts.values()):,} cells", 3e8, on_root=16.0 * width * sum(counts.values()))
+    check_memory(
+        job.world, f"a dataset of {sum(counts.values()):,} cells", 3e8, on_root=16.0 * width * sum(counts.values())
+    )
 
     def check_space() -> None:
         if not (folder / FILE).exists() and not partial_name(folder / FILE).exists():
@@ -74,7 +76,9 @@ def make_snapshots(job: Job, folder: Path, part: tuple[int, int] | None = None) 
     sweep.fill(file, part)
 
 
-def read_sets(folder: Path, sets: list[str], columns: list[str], team: Team | None = None, kind: str = "f8") -> list[Array]:
+def read_sets(
+    folder: Path, sets: list[str], columns: list[str], team: Team | None = None, kind: str = "f8"
+) -> list[Array]:
     """The solved cells of `sets`, one array for each of `columns`; with a `team`, this rank's share of them."""
     with reading(folder / FILE, "snapshots") as file:
         shares = {name: (team or Team()).share(len(file[name]["tangent"])) for name in sets}
@@ -93,4 +97,6 @@ def read_sets(folder: Path, sets: list[str], columns: list[str], team: Team | No
 
 def count_failed(folder: Path) -> int:
     with reading(folder / FILE, "snapshots") as file:
-        return sum(int(np.isnan(file[name]["tangent"][()][:, 0, 0]).sum()) for name in file if name != "chunk_checksums")
+        return sum(
+            int(np.isnan(file[name]["tangent"][()][:, 0, 0]).sum()) for name in file if name != "chunk_checksums"
+        )

@@ -38,7 +38,11 @@ _UNFINISHED = {
 def _state(folder: Path, stage: str) -> str:
     last_file = {"cells": "cells.h5", "part": "summary.json", "dns": "summary.json"}.get(stage)
     try:
-        if is_done(folder, stage) if stage in RESULTS else (folder / (last_file or f"studies/{stage.split()[-1]}/study.json")).exists():
+        if (
+            is_done(folder, stage)
+            if stage in RESULTS
+            else (folder / (last_file or f"studies/{stage.split()[-1]}/study.json")).exists()
+        ):
             return "done"
         pattern, describe = _UNFINISHED.get(stage, ("", str))
         return ", ".join(map(describe, sorted(folder.glob(pattern)) if pattern else ())) or "to do"
@@ -51,12 +55,16 @@ def status(folder: Path) -> str:
     if not (folder / MANIFEST).is_file() and not listing.is_file():
         raise InputError(f"{folder} holds no run of deepbnd")
     stages = read_json(folder / MANIFEST, "run")["stages"] if (folder / MANIFEST).is_file() else {}
-    lines = [f"{name:14}{_state(folder, name)}" for name, stage in stages.items() if stage["depends_on"].get("part", True)]
+    lines = [
+        f"{name:14}{_state(folder, name)}" for name, stage in stages.items() if stage["depends_on"].get("part", True)
+    ]
     if (folder / FAILURES).exists():
         lines.append(f"{len(set((folder / FAILURES).read_text().splitlines()))} cells failed: see {folder / FAILURES}")
     lines += [f"running: process {job['pid']} on {job['host']}" for job in holders(folder)] or ["nothing is running"]
     if listing.is_file() and shutil.which("squeue"):
         ids = ",".join(line.split()[0] for line in listing.read_text().splitlines())
         with suppress(DeepBNDError):
-            lines += slurm.call(["squeue", "--noheader", f"--jobs={ids}", "--format=Slurm job %i (%j): %T"]).splitlines()
+            lines += slurm.call(
+                ["squeue", "--noheader", f"--jobs={ids}", "--format=Slurm job %i (%j): %T"]
+            ).splitlines()
     return "\n".join(lines)

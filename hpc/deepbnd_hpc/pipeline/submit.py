@@ -18,7 +18,13 @@ from .run import stages_of
 from .settings import Resources, SlurmSection
 
 FOLDER = "slurm"
-_DIRECTIVES = {"nodes": "nodes", "tasks_per_node": "ntasks-per-node", "time": "time", "memory": "mem", "partition": "partition"}
+_DIRECTIVES = {
+    "nodes": "nodes",
+    "tasks_per_node": "ntasks-per-node",
+    "time": "time",
+    "memory": "mem",
+    "partition": "partition",
+}
 
 
 def _chain(section: SlurmSection) -> dict[str, Resources]:
@@ -81,8 +87,8 @@ def submit(config: str, folder: Path, group_size: int, overwrite: bool, dry_run:
     if dry_run:
         shown, after = [], None
         for path, script in scripts.items():
-            command = shlex.join(slurm.sbatch_command(path, f"{section.name}-{path.stem}", after))
-            shown += ["# " + "\n# ".join(command.splitlines()), script]
+            line = shlex.join(slurm.sbatch_command(path, f"{section.name}-{path.stem}", after))
+            shown += ["# " + "\n# ".join(line.splitlines()), script]
             after = f"JOB{len(shown) // 2}"
         return "\n".join(shown)
 

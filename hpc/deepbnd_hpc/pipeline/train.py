@@ -57,7 +57,9 @@ def _train_one(job: Job, team: Team, folder: Path, checkpoint: Path, name: str, 
     from ..learning.training import Trainer
 
     settings, recipe = job.settings, job.settings.training.resolved()
-    data = team.together(lambda: (read_samples(job, folder, training_sets(settings)), read_samples(job, folder, ["validation"])))
+    data = team.together(
+        lambda: (read_samples(job, folder, training_sets(settings)), read_samples(job, folder, ["validation"]))
+    )
     trainer = Trainer(team, settings.window, data, basis, name, recipe, device)
     del data
     if state := team.on_root(lambda: checkpoint.exists() and read_tree(checkpoint, "checkpoint")):
@@ -67,7 +69,9 @@ def _train_one(job: Job, team: Team, folder: Path, checkpoint: Path, name: str, 
     saved = time.monotonic()
     for done in trainer.epochs():
         progress.update(done, f"validation loss {trainer.history[-1, 1]:.2e}")
-        due, stopping = np.any(team.gather((time.monotonic() - saved > CHECKPOINT_EVERY, bool(signals.received()))), axis=0)
+        due, stopping = np.any(
+            team.gather((time.monotonic() - saved > CHECKPOINT_EVERY, bool(signals.received()))), axis=0
+        )
         if due or stopping or done == recipe.epochs:
             team.on_root(lambda: write_tree(checkpoint, job.header("checkpoint"), trainer.state()))
             saved = time.monotonic()
@@ -109,6 +113,8 @@ def _calibrate(job: Job, folder: Path, predictor: Predictor) -> Calibration:
 def make_model(job: Job, folder: Path) -> None:
     predictor = train_predictor(job, folder, job.world.on_root(lambda: read_bases(folder)), folder / CHECKPOINTS)
     table = job.table() if job.can_condense() else None
-    model = Model(predictor, job.settings.lattice_material, table, _calibrate(job, folder, predictor), job.settings.record())
+    model = Model(
+        predictor, job.settings.lattice_material, table, _calibrate(job, folder, predictor), job.settings.record()
+    )
     job.world.on_root(lambda: write_model(folder / FILE, model))
     job.world.on_root(lambda: shutil.rmtree(folder / CHECKPOINTS))

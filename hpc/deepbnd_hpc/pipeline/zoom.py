@@ -1,5 +1,6 @@
 """The stress inside the core, at probes and at the most stressed points of a part."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -72,15 +73,18 @@ def zoom(solver: CellSolver, solved: Solved, sites: list[Site], folder: Path) ->
     def write(number: int, site: Site, field: CoreField) -> None:
         stress, name = field.stress @ site.strain, f"{FOLDER}/{number + 1}.vtu"
         values = {"stress": stress[:, :3], "stress_33": stress[:, 3], "von_mises": von_mises(stress)}
-        write_fields(folder / name, job.header("zoom"), field.mesh.points, field.mesh.cells, values, {"phase": field.phases})
+        write_fields(
+            folder / name, job.header("zoom"), field.mesh.points, field.mesh.cells, values, {"phase": field.phases}
+        )
         mean = von_mises(solved.response[site.cell] @ site.strain)
         entries[number] = site._asdict() | {"von_mises": mean, "peak_von_mises": field.peaks(site.strain), "file": name}
 
     def work() -> None:
         for cell in cells[job.world.rank // job.group.size :: job.world.size // job.group.size]:
             field = field_of(solver, solved, cell)
-            own = [(number, site, field) for number, site in enumerate(sites) if site.cell == cell]
-            job.group.on_root(lambda own=own: [write(*arguments) for arguments in own])  # type: ignore[misc]
+            for number, site in enumerate(sites):
+                if site.cell == cell:
+                    job.group.on_root(partial(write, number, site, field))
 
     job.world.together(work)
     merged = {number: entry for part in job.world.gather(entries) for number, entry in part.items()}

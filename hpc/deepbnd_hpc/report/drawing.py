@@ -7,7 +7,14 @@ from matplotlib.figure import Figure
 
 from ..aliases import Array
 
-COLOURS = {"hf": "#222222", "deepbnd": "#0072b2", "periodic": "#d55e00", "linear": "#009e73", "traction": "#cc79a7", "taylor": "#999999"}
+COLOURS = {
+    "hf": "#222222",
+    "deepbnd": "#0072b2",
+    "periodic": "#d55e00",
+    "linear": "#009e73",
+    "traction": "#cc79a7",
+    "taylor": "#999999",
+}
 _QUARTERS = [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]
 
 
@@ -21,7 +28,9 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def paint(axes: Any, points: Array, cells: Array, values: Array, title: str, at_nodes: bool = False, **options: Any) -> Any:
+def paint(
+    axes: Any, points: Array, cells: Array, values: Array, title: str, at_nodes: bool = False, **options: Any
+) -> Any:
     """A field on triangles or quadrilaterals, given by cell or by node."""
     pieces = {3: [[0, 1, 2]], 4: [[0, 1, 2], [0, 2, 3]], 6: _QUARTERS}[cells.shape[1]]
     triangles = cells[:, pieces].reshape(-1, 3)
@@ -39,4 +48,6 @@ def mark(axes: Any, points: dict[str, Any]) -> None:
     for name, point in points.items():
         axes.plot(*point, "o", color="white", markeredgecolor="black", markersize=5, clip_on=False)
         box = {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.8}
-        axes.annotate(literal(name), point, (5, -11), textcoords="offset points", fontsize=8, bbox=box, annotation_clip=False)
+        axes.annotate(
+            literal(name), point, (5, -11), textcoords="offset points", fontsize=8, bbox=box, annotation_clip=False
+        )

@@ -26,9 +26,14 @@ def sample_cells(path: Path) -> Figure:
         shown = [(name, row) for name, count in counts.items() for row in file[name]["parameters"][:count]]
     figure, grid = panels(1, len(shown), 2.1, 2.4)
     for axes, (name, row) in zip(grid.flat, shown):
-        outlines = window.family.outline(row.reshape(window.shape), np.linspace(0, 1, 48)) + unit_cell_centres(window.size)[:, :, None]
+        outlines = (
+            window.family.outline(row.reshape(window.shape), np.linspace(0, 1, 48))
+            + unit_cell_centres(window.size)[:, :, None]
+        )
         axes.add_collection(PolyCollection(outlines.reshape(-1, 48, 2), color="#44546a"))
-        axes.add_patch(Rectangle((-window.core / 2,) * 2, window.core, window.core, fill=False, color="#d55e00", linewidth=1.5))
+        axes.add_patch(
+            Rectangle((-window.core / 2,) * 2, window.core, window.core, fill=False, color="#d55e00", linewidth=1.5)
+        )
         limits = (-window.size / 2, window.size / 2)
         axes.set(xlim=limits, ylim=limits, aspect="equal", xticks=[], yticks=[], title=name)
     return figure
@@ -69,7 +74,12 @@ def first_modes(path: Path) -> Figure:
             moved = (boundary.evaluation(points) @ mode).reshape(-1, 2)
             axes.plot(*points.T, color="#bbbbbb")
             axes.plot(*(points + 0.15 * boundary.core * moved / np.abs(moved).max()).T, color=COLOURS["deepbnd"])
-            axes.set(aspect="equal", title=f"{name} {number}", xlim=np.array([-0.7, 0.7]) * boundary.core, ylim=np.array([-0.7, 0.7]) * boundary.core)
+            axes.set(
+                aspect="equal",
+                title=f"{name} {number}",
+                xlim=np.array([-0.7, 0.7]) * boundary.core,
+                ylim=np.array([-0.7, 0.7]) * boundary.core,
+            )
         for axes in row:
             axes.set_axis_off()
     return figure

@@ -25,7 +25,12 @@ _OF_FILES: list[tuple[str, str, Callable[[Path], Figure]]] = [
     ("loss", "model.h5", learning.loss_histories),
     ("tangent_errors", "evaluation.h5", learning.tangent_errors),
 ]
-_OF_STUDIES = {"modes": studies.errors_by_modes, "cook": studies.cook_convergence, "bar": studies.bar_errors, "recipes": studies.recipe_errors}
+_OF_STUDIES = {
+    "modes": studies.errors_by_modes,
+    "cook": studies.cook_convergence,
+    "bar": studies.bar_errors,
+    "recipes": studies.recipe_errors,
+}
 
 
 class Picture(NamedTuple):
@@ -49,11 +54,17 @@ def _drawings(folder: Path) -> Iterator[tuple[str, str, "partial[Figure]"]]:
         if kind == "run":
             if "fe2" in summary:
                 yield "von_mises", "", partial(parts.compared_fields, folder / "fe2")
-            yield from ((name, "", partial(draw, folder / file)) for name, file, draw in _OF_FILES if (folder / file).exists())
+            yield from (
+                (name, "", partial(draw, folder / file)) for name, file, draw in _OF_FILES if (folder / file).exists()
+            )
         elif kind in _OF_STUDIES:
             yield f"study_{kind}", "", partial(_OF_STUDIES[kind], summary)
             if kind == "cook":
-                yield "study_cook_fields", "The finest mesh. ", partial(parts.compared_fields, folder / "studies" / kind)
+                yield (
+                    "study_cook_fields",
+                    "The finest mesh. ",
+                    partial(parts.compared_fields, folder / "studies" / kind),
+                )
         else:
             for number, (name, case) in enumerate(summary["cases"].items(), 1):
                 suffix, prefix = f"-{number}" * (number > 1), f"Load case {name}. " * (len(summary["cases"]) > 1)

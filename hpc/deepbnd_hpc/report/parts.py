@@ -22,7 +22,7 @@ def _grid_for(points: Any, count: int) -> tuple[Figure, Any]:
 
 
 def compared_fields(folder: Path) -> Figure:
-    """The von Mises stress with deepbnd, and the relative errors of deepbnd and of the periodic condition against hf."""
+    """The von Mises stress with deepbnd, and the relative errors of deepbnd and periodic against hf."""
     fields = {bc: read_fields(folder / f"{bc}.vtu") for bc in ("hf", "deepbnd", "periodic")}
     points, cells = fields["hf"][:2]
     stress = {bc: field[3]["von_mises"] for bc, field in fields.items()}
@@ -49,7 +49,15 @@ def part_fields(folder: Path, case: dict[str, Any]) -> Figure:
     displacement = at_points["displacement"][:, :2]
     size = np.linalg.norm(displacement, axis=1)
     scale = 0.06 * np.ptp(points, axis=0).max() / (size.max() or 1)
-    image = paint(grid.flat[1], points + scale * displacement, cells, size, f"displacement, drawn ×{scale:.2g}", True, cmap="cividis")
+    image = paint(
+        grid.flat[1],
+        points + scale * displacement,
+        cells,
+        size,
+        f"displacement, drawn ×{scale:.2g}",
+        True,
+        cmap="cividis",
+    )
     figure.colorbar(image, ax=grid.flat[1], shrink=0.8)
     return figure
 
@@ -64,6 +72,8 @@ def zooms(folder: Path, case: dict[str, Any]) -> Figure:
     for axes, zoom in zip(grid.flat, shown):
         points, cells, at_points, _ = read_fields(folder / zoom["file"])
         title = "{}\npeaks: matrix {:.3g}, inclusion {:.3g}".format(zoom["name"], *zoom["peak_von_mises"].values())
-        figure.colorbar(paint(axes, points, cells, at_points["von_mises"], title, True, cmap="inferno", vmin=0), ax=axes, shrink=0.8)
+        figure.colorbar(
+            paint(axes, points, cells, at_points["von_mises"], title, True, cmap="inferno", vmin=0), ax=axes, shrink=0.8
+        )
         axes.title.set_fontsize(10)
     return figure

@@ -37,11 +37,15 @@ def cook_convergence(study: Study) -> Figure:
     divisions = [level["divisions"] for level in levels]
     for bc, style in (("hf", "s-"), ("deepbnd", ".--"), ("periodic", "^:")):
         tips = np.array([level["tip"][bc] for level in levels])
-        grid[0, 0].errorbar(divisions, tips.mean(axis=1), tips.std(axis=1), fmt=style, color=COLOURS[bc], capsize=3, label=bc)
+        grid[0, 0].errorbar(
+            divisions, tips.mean(axis=1), tips.std(axis=1), fmt=style, color=COLOURS[bc], capsize=3, label=bc
+        )
     for bc, (name, marker) in product(("deepbnd", "periodic"), zip("ABCD", "oo^s")):
         means = [np.mean(level["errors"][bc][name]) for level in levels]
         grid[0, 1 + (name != "A")].semilogy(divisions, means, marker=marker, color=COLOURS[bc], label=f"{bc}, {name}")
-    for axes, label in zip(grid.flat, ("$u_y$ at A", "relative error of $u_y$", "relative error of the von Mises stress")):
+    for axes, label in zip(
+        grid.flat, ("$u_y$ at A", "relative error of $u_y$", "relative error of the von Mises stress")
+    ):
         _log_ticks(axes, divisions, "divisions")
         axes.set(ylabel=label)
         axes.legend(fontsize=8, ncols=1 + (axes is grid[0, 2]))
@@ -51,7 +55,10 @@ def cook_convergence(study: Study) -> Figure:
 def bar_errors(study: Study) -> Figure:
     """The error of FE² against the resolved bar; each dot is a sample."""
     results = study["results"]
-    sizes, variants = sorted({entry["rows"] for entry in results}), list(product(("inside", "mirror"), ("macro", "local")))
+    sizes, variants = (
+        sorted({entry["rows"] for entry in results}),
+        list(product(("inside", "mirror"), ("macro", "local"))),
+    )
     figure, grid = panels(len(sizes), 3, 4.2, 3.1, sharey=True)
     for (rows, (measure, label)), axes in zip(product(sizes, (("l2", "L²"), ("A", "at A"), ("B", "at B"))), grid.flat):
         for offset, bc in zip((-0.2, 0, 0.2), ("hf", "deepbnd", "periodic")):
@@ -71,7 +78,9 @@ def recipe_errors(study: Study) -> Figure:
     for offset, (name, result) in zip((-0.2, 0.2), study["recipes"].items()):
         values = [*(errors["total"] for errors in result["trace_error"].values()), *result["tangent_error"].values()]
         label = f"{name}: {result['epochs']} epochs, {result['seconds']:.0f} s"
-        grid[0, 0].bar_label(grid[0, 0].bar(np.arange(4) + offset, values, 0.4, log=True, label=label), fmt="%.1e", fontsize=8)
+        grid[0, 0].bar_label(
+            grid[0, 0].bar(np.arange(4) + offset, values, 0.4, log=True, label=label), fmt="%.1e", fontsize=8
+        )
     grid[0, 0].set_xticks(range(4), ["axial trace", "shear trace", "mean tangent", "worst tangent"])
     grid[0, 0].set(ylabel="relative error")
     grid[0, 0].legend()

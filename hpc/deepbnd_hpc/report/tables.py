@@ -32,40 +32,81 @@ def _run(summary: Summary) -> Iterator[Table]:
         yield Table("Relative trace error", ["load", "POD", "network", "total"], rows)
         sets = {name: found for name, found in {"test": summary, **summary["patterns"]}.items() if found["cells"]}
         rows = [
-            [name, *_errors(*found["tangent_error"]["deepbnd"].values()), f"{estimate['coverage']:.1%}", f"{estimate['median_ratio']:.1f}"]
+            [
+                name,
+                *_errors(*found["tangent_error"]["deepbnd"].values()),
+                f"{estimate['coverage']:.1%}",
+                f"{estimate['median_ratio']:.1f}",
+            ]
             for name, found in sets.items()
             for estimate in [found["error_estimate"]]
         ]
-        yield Table("deepbnd and its error estimate", ["cells", "mean error", "worst", "bounded", "median estimate / error"], rows)
+        yield Table(
+            "deepbnd and its error estimate",
+            ["cells", "mean error", "worst", "bounded", "median estimate / error"],
+            rows,
+        )
     if "fe2" in summary:
         others, rows = [bc for bc in summary["fe2"] if bc != "hf"], []
         for name, probe in summary["fe2"]["hf"]["probes"].items():
-            for label, key, value in (("u_y", "displacement_y", probe["displacement"][1]), ("von Mises", "von_mises", probe["von_mises"])):
-                rows.append([f"{label} at {name}", *_numbers(value), *_errors(*(summary["fe2"][bc]["errors"][name][key] for bc in others))])
-        rows.append(["seconds for the cells", *(f"{result['cells'].get('seconds', 0):.2f}" for result in summary["fe2"].values())])
+            for label, key, value in (
+                ("u_y", "displacement_y", probe["displacement"][1]),
+                ("von Mises", "von_mises", probe["von_mises"]),
+            ):
+                rows.append(
+                    [
+                        f"{label} at {name}",
+                        *_numbers(value),
+                        *_errors(*(summary["fe2"][bc]["errors"][name][key] for bc in others)),
+                    ]
+                )
+        rows.append(
+            [
+                "seconds for the cells",
+                *(f"{result['cells'].get('seconds', 0):.2f}" for result in summary["fe2"].values()),
+            ]
+        )
         yield Table("FE²", ["", "hf", *(f"error of {bc}" for bc in others)], rows)
 
 
 def _part(summary: Summary) -> Iterator[Table]:
     for name, case in summary["cases"].items():
         suffix = f", load case {name!r}" if len(summary["cases"]) > 1 else ""
-        rows = [[label, *_numbers(*probe["displacement"], probe["von_mises"])] for label, probe in case["probes"].items()]
+        rows = [
+            [label, *_numbers(*probe["displacement"], probe["von_mises"])] for label, probe in case["probes"].items()
+        ]
         rows.append(["mean of the part", *_numbers(*case["mean_displacement"]), ""])
         yield Table(f"Displacement and stress{suffix}", ["probe", "u_x", "u_y", "von Mises"], rows)
         if "reactions" in case:
             forces = [*case["reactions"].items(), ("(applied loads)", case["applied_force"])]
-            yield Table(f"Reactions{suffix}", ["support", "x", "y"], [[label, *_numbers(*force)] for label, force in forces])
-            rows = [[z["name"], *_numbers(*z["point"], z["von_mises"], *z["peak_von_mises"].values())] for z in case["zoom"]]
-            yield Table(f"Von Mises stress inside the material{suffix}", ["at", "x", "y", "of the mean", "matrix peak", "inclusion peak"], rows)
+            yield Table(
+                f"Reactions{suffix}", ["support", "x", "y"], [[label, *_numbers(*force)] for label, force in forces]
+            )
+            rows = [
+                [z["name"], *_numbers(*z["point"], z["von_mises"], *z["peak_von_mises"].values())] for z in case["zoom"]
+            ]
+            yield Table(
+                f"Von Mises stress inside the material{suffix}",
+                ["at", "x", "y", "of the mean", "matrix peak", "inclusion peak"],
+                rows,
+            )
     cells = summary.get("cells", {})
     if "max_error_estimate" in cells:
-        row = [str(cells["count"]), str(cells["solved"]), str(cells["solved_by_hf"]), *_errors(cells["max_error_estimate"])]
+        row = [
+            str(cells["count"]),
+            str(cells["solved"]),
+            str(cells["solved_by_hf"]),
+            *_errors(cells["max_error_estimate"]),
+        ]
         yield Table("Cells", ["all", "distinct", "solved by hf", "highest error estimate of the rest"], [row])
 
 
 def _modes(study: Summary) -> Iterator[Table]:
     rows = [
-        [str(entry["modes"]), *_errors(*entry["trace_error"]["axial"].values(), *entry["trace_error"]["shear"].values())]
+        [
+            str(entry["modes"]),
+            *_errors(*entry["trace_error"]["axial"].values(), *entry["trace_error"]["shear"].values()),
+        ]
         for entry in study["sizes"]
     ]
     head = ["modes", *(f"{load} {part}" for load in ("axial", "shear") for part in ("POD", "network", "total"))]
@@ -88,25 +129,47 @@ def _cook(study: Summary) -> Iterator[Table]:
 def _bar(study: Summary) -> Iterator[Table]:
     groups: dict[tuple[str, ...], list[Summary]] = {}
     for entry in study["results"]:
-        groups.setdefault(tuple(str(entry[key]) for key in ("rows", "edge_windows", "windows", "tangent", "bc")), []).append(entry)
+        groups.setdefault(
+            tuple(str(entry[key]) for key in ("rows", "edge_windows", "windows", "tangent", "bc")), []
+        ).append(entry)
     rows = [
-        [*key, *_errors(*(np.mean([e[name] for e in entries]) for name in ("l2", "A", "B")), max(e["l2"] for e in entries))]
+        [
+            *key,
+            *_errors(
+                *(np.mean([e[name] for e in entries]) for name in ("l2", "A", "B")), max(e["l2"] for e in entries)
+            ),
+        ]
         for key, entries in groups.items()
     ]
     head = ["rows", "edge windows", "windows", "tangent", "bc", "L²", "at A", "at B", "worst L²"]
-    yield Table(f"The bar: relative displacement error against the resolved one, mean of {study['samples']} samples", head, rows)
+    yield Table(
+        f"The bar: relative displacement error against the resolved one, mean of {study['samples']} samples", head, rows
+    )
 
 
 def _recipes(study: Summary) -> Iterator[Table]:
     rows = [
-        [name, str(r["epochs"]), f"{r['seconds']:.0f}", *_errors(*(e["total"] for e in r["trace_error"].values()), *r["tangent_error"].values())]
+        [
+            name,
+            str(r["epochs"]),
+            f"{r['seconds']:.0f}",
+            *_errors(*(e["total"] for e in r["trace_error"].values()), *r["tangent_error"].values()),
+        ]
         for name, r in study["recipes"].items()
     ]
     head = ["recipe", "epochs", "seconds", "axial trace", "shear trace", "mean tangent", "worst tangent"]
     yield Table("The two recipes at equal training time: relative errors on the test set", head, rows)
 
 
-_BY_KIND = {"summary": _run, "fe2": _part, "dns": _part, "modes": _modes, "cook": _cook, "bar": _bar, "recipes": _recipes}
+_BY_KIND = {
+    "summary": _run,
+    "fe2": _part,
+    "dns": _part,
+    "modes": _modes,
+    "cook": _cook,
+    "bar": _bar,
+    "recipes": _recipes,
+}
 
 
 def kind_of(summary: Summary) -> str:

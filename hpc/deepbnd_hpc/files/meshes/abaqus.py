@@ -100,7 +100,9 @@ def read_abaqus(content: bytes, path: Path) -> RawMesh:
             sets.add(options[keyword], sets.listed(lines, "GENERATE" in options))
         elif keyword == "SURFACE" and options.get("TYPE", "ELEMENT").upper() == "ELEMENT":
             faces = [words for words in map(_fields, lines) if re.fullmatch(r"[SEse][1-4]", words[-1])]
-            surfaces.append((options["NAME"], [e for s, face in faces for e in _faces(mesh, element_sets.expand(s), face)]))
+            surfaces.append(
+                (options["NAME"], [e for s, face in faces for e in _faces(mesh, element_sets.expand(s), face)])
+            )
     table = np.array(nodes).reshape(-1, 4)
     mesh.node_ids, mesh.points = table[:, 0].astype(np.int64), table[:, 1:]
     for sets in (element_sets, node_sets):

@@ -72,7 +72,7 @@ def _read_4(content: bytes, binary: bool, mesh: RawMesh) -> _Members:
     physical = {}
     if body := _section(content, "Entities", required=False):
         numbers = _Numbers(body, binary)
-        for dimension in np.repeat(np.arange(4), numbers.sizes(4)):
+        for dimension in np.repeat(np.arange(4), numbers.sizes(4)).tolist():
             (tag,), _ = numbers.integers(1), numbers.reals(6 if dimension else 3)
             physical[dimension, tag] = numbers.integers(numbers.sizes(1)[0])
             if dimension:

@@ -12,7 +12,7 @@ class Block(NamedTuple):
     dimension: int
     ids: Array
     nodes: Array
-    """(k, nodes per element): node ids in VTK's order. In a region, 3 or 6 make a triangle and 4, 8 or 9 a quadrilateral."""
+    """(k, nodes per element): ids in VTK's order; 3 or 6 make a triangle, and 4, 8 or 9 a quadrilateral."""
 
 
 class RawGroup(NamedTuple):

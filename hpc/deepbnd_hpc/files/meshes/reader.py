@@ -106,4 +106,6 @@ def _check_not_inverted(mesh: Triangles, ids: Array) -> None:
     bad += (count[which] > 1).reshape(-1, 3).sum(axis=1)
     if bad.any():
         x, y = mesh.points[mesh.cells[bad.argmax(), :3]].mean(axis=0)
-        raise Unsupported(f"element {ids[bad.argmax()]} at ({x:g}, {y:g}) is inverted, flat or lies on a neighbour; remesh there")
+        raise Unsupported(
+            f"element {ids[bad.argmax()]} at ({x:g}, {y:g}) is inverted, flat or lies on a neighbour; remesh there"
+        )

@@ -28,7 +28,9 @@ class _Rows:
     def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         self.builder = builder
         self.data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        self.fma = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_ROW, [_ROW] * 3), "llvm.fmuladd.v8f64")
+        self.fma = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(_ROW, [_ROW] * 3), "llvm.fmuladd.v8f64"
+        )
 
     def _address(self, start: Any, offset: int) -> Any:
         return self.builder.gep(self.data, [self.builder.add(start, _INDEX(offset))])
@@ -55,7 +57,9 @@ def _subtract_product(_: Any, memory: Any, tile: Any, left: Any, right: Any, dep
         rows = _Rows(context, builder, signature, arguments)
         tile, left, right, depth = arguments[1:]
         for first in range(0, TILE, _ROWS_AT_ONCE):
-            sums = {i: cgutils.alloca_once_value(builder, rows.load(tile, i)) for i in range(first, first + _ROWS_AT_ONCE)}
+            sums = {
+                i: cgutils.alloca_once_value(builder, rows.load(tile, i)) for i in range(first, first + _ROWS_AT_ONCE)
+            }
             with cgutils.for_range(builder, depth) as loop:
                 step = builder.mul(loop.index, _INDEX(TILE))
                 row, factors = rows.load(builder.add(right, step), 0), builder.add(left, step)

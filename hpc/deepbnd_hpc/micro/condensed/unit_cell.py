@@ -28,7 +28,9 @@ def _octant() -> tuple[Triangles, Array]:
         arcs = [geo.addCircleArc(start, centre, end) for start, end in zip(rim, rim[1:])]
         axis, side, diagonal = geo.addLine(rim[0], low), geo.addLine(low, high), geo.addLine(rim[-1], high)
         ring = geo.addPlaneSurface([geo.addCurveLoop([axis, side, -diagonal, *(-arc for arc in arcs[::-1])])])
-        sector = geo.addPlaneSurface([geo.addCurveLoop([geo.addLine(centre, rim[0]), *arcs, geo.addLine(rim[-1], centre)])])
+        sector = geo.addPlaneSurface(
+            [geo.addCurveLoop([geo.addLine(centre, rim[0]), *arcs, geo.addLine(rim[-1], centre)])]
+        )
         for arc in arcs:
             geo.mesh.setTransfiniteCurve(arc, 2)
         geo.mesh.setTransfiniteCurve(side, EDGES_PER_OCTANT + 1)
@@ -46,7 +48,9 @@ def unit_cell_mesh() -> tuple[Triangles, Array]:
     octant, phases = _octant()
     points = np.vstack([octant.points @ matrix.T for matrix in SYMMETRIES])
     cells = np.vstack([octant.cells + copy * len(octant.points) for copy in range(len(SYMMETRIES))])
-    _, first, merged = np.unique(np.round(points * 3e7).astype(np.int64), axis=0, return_index=True, return_inverse=True)
+    _, first, merged = np.unique(
+        np.round(points * 3e7).astype(np.int64), axis=0, return_index=True, return_inverse=True
+    )
     return Triangles(points[first], merged.ravel()[cells]).compact().anticlockwise(), np.tile(phases, len(SYMMETRIES))
 
 

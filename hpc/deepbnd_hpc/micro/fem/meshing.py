@@ -34,7 +34,9 @@ def _outline_turns(family: Family, inclusion: Array, size: float) -> Array:
     length = np.abs(steps)
     bend = np.abs(np.angle(np.roll(steps, -1) / np.roll(steps, 1))) / 2
     gap = 0.5 - np.abs(points[1:] + points[:-1]).max(axis=1) / 2
-    wanted = np.maximum(length / (size * np.minimum(1, 1.4 * np.sqrt(gap))), bend / (2 * np.pi) * _SEGMENTS_PER_TURN / size)
+    wanted = np.maximum(
+        length / (size * np.minimum(1, 1.4 * np.sqrt(gap))), bend / (2 * np.pi) * _SEGMENTS_PER_TURN / size
+    )
     edges = np.concatenate([[0], np.cumsum(wanted)])
     return np.interp(np.linspace(0, edges[-1], max(8, int(np.ceil(edges[-1] - 1e-6))) + 1), edges, _FINE)
 

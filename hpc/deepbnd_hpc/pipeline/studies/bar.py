@@ -38,15 +38,23 @@ def check(job: Job) -> None:
 def _one_sample(job: Job, model: Path) -> list[dict[str, Any]]:
     """The L² error compares the mean displacements of the unit cells."""
     macro, start = macro_of(job.settings), time.perf_counter()
-    lattice, shape, part = resolved_lattice(job), shapes.bar(job.settings.study.bar_divisions, macro.size), read_part(job)
+    lattice, shape, part = (
+        resolved_lattice(job),
+        shapes.bar(job.settings.study.bar_divisions, macro.size),
+        read_part(job),
+    )
     (solution,) = lattice.solve(job.world, list(load_cases(macro).values()), {})
     seconds, (rows, columns) = time.perf_counter() - start, lattice.radii.shape
     means, tips = lattice.cell_means(solution)[1], np.array(list(shape.probes.values()))
     at_tips = lattice.on_skeleton(solution, tips / lattice.spacing)
-    points = lattice.spacing * (np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), axis=-1).reshape(-1, 1, 2) + _GAUSS)
+    points = lattice.spacing * (
+        np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), axis=-1).reshape(-1, 1, 2) + _GAUSS
+    )
 
     def errors(displacement: Array) -> dict[str, float]:
-        ours = shapes.sample_bar(shape, part.triangles, displacement, points.reshape(-1, 2)).reshape(rows, columns, -1, 2)
+        ours = shapes.sample_bar(shape, part.triangles, displacement, points.reshape(-1, 2)).reshape(
+            rows, columns, -1, 2
+        )
         our_tips = shapes.sample_bar(shape, part.triangles, displacement, tips)
         return {"l2": relative(ours.mean(axis=2), means), **dict(zip(shape.probes, map(relative, our_tips, at_tips)))}
 
@@ -68,7 +76,9 @@ def perform(job: Job, folder: Path, own: Path) -> dict[str, Any]:
     study, results = job.settings.study, []
     for rows, sample in product(study.bar_rows, range(study.bar_samples)):
         job.say(f"study: the bar of {rows} rows, sample {sample + 1} of {study.bar_samples}")
-        results += _stored_sample(_bar_job(job, rows, sample), folder / train.FILE, own / f"{rows}-rows-{sample + 1}.json")
+        results += _stored_sample(
+            _bar_job(job, rows, sample), folder / train.FILE, own / f"{rows}-rows-{sample + 1}.json"
+        )
     return {"samples": study.bar_samples, "divisions": study.bar_divisions, "results": results}
 
 

@@ -31,7 +31,9 @@ def check(job: Job) -> None:
 
 def perform(job: Job, folder: Path, own: Path) -> dict[str, Any]:
     study, world = job.settings.study, job.world
-    pool = world.together(lambda: read_sets(folder, ["validation", "test"], ["parameters"]))[0].reshape(-1, *job.settings.window.shape)
+    pool = world.together(lambda: read_sets(folder, ["validation", "test"], ["parameters"]))[0].reshape(
+        -1, *job.settings.window.shape
+    )
     responses, costs = {}, {}
     for bc in COMPARED:
         modelled = with_model(job.changed("micro", bc=bc, model=str(folder / train.FILE), tolerance=None))
@@ -51,7 +53,9 @@ def perform(job: Job, folder: Path, own: Path) -> dict[str, Any]:
         errors: dict[str, dict[str, list[float]]] = {bc: {name: [] for name in _REPORTED} for bc in COMPARED[1:]}
         for realisation in range(study.cook_realisations):
             world.stop_if_signalled()
-            drawn = np.random.RandomState([job.settings.micro.seed, divisions, realisation]).permutation(len(pool))[: 2 * divisions**2]
+            drawn = np.random.RandomState([job.settings.micro.seed, divisions, realisation]).permutation(len(pool))[
+                : 2 * divisions**2
+            ]
             solutions = {bc: problem.solve(world, responses[bc][drawn, None], {})["main"] for bc in COMPARED}
             for bc, solution in solutions.items():
                 tips[bc].append(solution.at(probes["A"])["displacement"][1])

@@ -22,9 +22,14 @@ def _seconds(predictor: Predictor) -> float:
 def perform(job: Job, folder: Path, own: Path) -> dict[str, Any]:
     settings, results = job.settings, {}
     for name in RECIPES:
-        training = TrainingSection.model_validate({"recipe": name, "ranks": settings.training.ranks, "epochs": TRIAL_EPOCHS})
+        training = TrainingSection.model_validate(
+            {"recipe": name, "ranks": settings.training.ranks, "epochs": TRIAL_EPOCHS}
+        )
         trial = replace(job, settings=settings.model_copy(update={"training": training}))
-        bases = {k: b.truncated(settings.basis.modes, settings.basis.tolerance) for k, b in compute_bases(trial, folder).items()}
+        bases = {
+            k: b.truncated(settings.basis.modes, settings.basis.tolerance)
+            for k, b in compute_bases(trial, folder).items()
+        }
         per_epoch = _seconds(train_predictor(trial, folder, bases, own / f"{name}-trial")) / TRIAL_EPOCHS
         epochs = max(1, round(settings.study.recipe_seconds / per_epoch))
         job.say(f"study: {epochs} epochs of the {name} recipe")

@@ -35,7 +35,9 @@ def run_study(job: Job, name: str, folder: Path, overwrite: bool) -> dict[str, A
         raise InputError(f"there is no study {name!r}; the studies are {', '.join(STUDIES)}")
     study, record, own = STUDIES[name], job.settings.record(), folder / "studies" / name
     study.check(job)
-    inputs = {key: record[key] for key in ("basis", "training")} | {"study": job.settings.study.model_dump(include=study.keys)}
+    inputs = {key: record[key] for key in ("basis", "training")} | {
+        "study": job.settings.study.model_dump(include=study.keys)
+    }
     inputs |= job.settings.micro.model_dump(include={"seed", "tangent"})
     with run_until(job, folder, study.after, overwrite, extra=Stage(f"study {name}", inputs, (f"studies/{name}",))):
         if not job.world.on_root((own / "study.json").exists):

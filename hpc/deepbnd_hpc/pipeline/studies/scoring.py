@@ -18,5 +18,7 @@ def score(job: Job, folder: Path, predictor: Predictor) -> dict[str, Any]:
     for start in range(0, len(cells), BATCH):
         predicted[start : start + BATCH] = predictor.trace(cells[start : start + BATCH])
     squares = np.concatenate(job.world.gather(squared_trace_errors(predictor, predicted, traces)))
-    errors = np.concatenate(job.world.gather(np.linalg.norm(reactions @ (predicted - traces).swapaxes(1, 2), axis=(1, 2))))
+    errors = np.concatenate(
+        job.world.gather(np.linalg.norm(reactions @ (predicted - traces).swapaxes(1, 2), axis=(1, 2)))
+    )
     return {"trace_error": relative_trace_errors(squares), "tangent_error": statistics(errors)}
