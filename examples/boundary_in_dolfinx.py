@@ -1,12 +1,14 @@
 """Applies Model.boundary as a Dirichlet condition on a core that a plain DOLFINx 0.11 script meshes and solves."""
 
+from mpi4py import MPI  # the DOLFINx wheel needs it first
+
+# isort: split
 import gmsh
 import numpy as np
 import ufl
 from deepbnd_hpc import Model
 from dolfinx import fem, io, mesh
 from dolfinx.fem.petsc import LinearProblem
-from mpi4py import MPI
 
 radii, macro_strain = np.random.RandomState(0).uniform(0.1, 0.4, (6, 6)), np.array([1.0, 0.0, 0.5])
 

@@ -1,11 +1,13 @@
 """Feeds Model.tangent into a plain DOLFINx 0.11 script: a cantilever with one cell for each element."""
 
+from mpi4py import MPI  # the DOLFINx wheel needs it first
+
+# isort: split
 import numpy as np
 import ufl
 from deepbnd_hpc import Model
 from dolfinx import fem, mesh
 from dolfinx.fem.petsc import LinearProblem
-from mpi4py import MPI
 
 domain = mesh.create_rectangle(MPI.COMM_WORLD, [[0, 0], [4, 1]], [40, 10])
 space = fem.functionspace(domain, ("Lagrange", 2, (2,)))

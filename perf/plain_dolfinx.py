@@ -85,6 +85,8 @@ def hf_tangent(radii, size=0.1):
     solver.setType("preonly")
     solver.getPC().setType("cholesky")
     solver.getPC().setFactorSolverType("mumps")
+    solver.getPC().setFactorSetUpSolverType()
+    solver.getPC().getFactorMatrix().setMumpsIcntl(7, 2)  # the quickest ordering at this size
 
     fluctuation, tangent = fem.Function(space), np.empty((3, 3))
     means = [fem.form(in_core / 4 * (law * (load + strain(fluctuation)))[i] * dx) for i in range(3)]

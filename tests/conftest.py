@@ -6,6 +6,9 @@ from deepbnd_hpc.parallel.launch import use_one_thread
 use_one_thread()
 
 import deepbnd_hpc  # noqa: E402
+
+# A plugin may have loaded NumPy already, and its round-off must be that of the commands.
+threadpool_limits(1)
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 from support import TINY  # noqa: E402

@@ -120,7 +120,9 @@ def test_a_hole_in_a_wide_plate_triples_the_stress(tmp_path):
     with geometry(tmp_path / "plate.msh", 10) as model:
         model.occ.cut([(2, model.occ.addRectangle(0, 0, 0, 60, 60))], [(2, model.occ.addDisk(0, 0, 0, 1, 1))])
         model.occ.synchronize()
-        model.mesh.setSize([(0, tag) for tag in inside(model, 0, 0, 0, 1, 1)], 0.04)
+        field = model.mesh.field.add("MathEval")
+        model.mesh.field.setString(field, "F", "0.04 + 0.15 * (Sqrt(x^2 + y^2) - 1)")
+        model.mesh.field.setAsBackgroundMesh(field)
         name_group(model, 2, [1], "plate")
         name_sides(model, 0, 0, 60, 60)
         name_group(model, 1, inside(model, 1, 0, 0, 1, 1), "hole")

@@ -204,5 +204,5 @@ def test_a_full_disk_is_named_and_spoils_nothing(tiny_copy, tmp_path):
 
 def test_snapshots_that_would_not_fit_on_the_disk_are_refused_at_once(tmp_path, monkeypatch):
     monkeypatch.setattr("shutil.disk_usage", lambda _: type("Usage", (), {"free": 10**6}))
-    with pytest.raises(InputError, match="disk space: .* needs 0.0155 GB"):
+    with pytest.raises(InputError, match="disk space: .* needs 0.0154 GB"):
         deepbnd_hpc.snapshots(MANY, tmp_path)

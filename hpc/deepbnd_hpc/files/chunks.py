@@ -13,13 +13,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-import h5py
 import numpy as np
 
 from ..aliases import Array
 from ..errors import InputError
 from .atomic import replacing
 from .hdf5 import put_header, reading
+from .library import h5py
 
 Columns: TypeAlias = dict[str, tuple[tuple[int, ...], str]]
 """Name → the shape and type of one row."""

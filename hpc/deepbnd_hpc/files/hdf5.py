@@ -7,12 +7,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from ..errors import InputError
 from .atomic import to_json, write_bytes
 from .header import check_header, damaged
+from .library import h5py
 
 
 def put_header(file: Any, header: dict[str, Any]) -> None:

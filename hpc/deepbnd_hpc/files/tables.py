@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
 
-import h5py
 import numpy as np
 
 from ..aliases import Array
@@ -16,6 +15,7 @@ from ..errors import InputError
 from ..microstructure.window import Window
 from .delimited import LIMIT, Row, read_rows, to_number
 from .hdf5 import reading
+from .library import h5py
 
 _ARRAY_SUFFIXES = (".npy", ".h5", ".hdf5", ".hdf")
 _DATASET_NAMES = ("parameters", "radii", "cells", "test/parameters")

@@ -5,13 +5,13 @@ import io
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from ..errors import InputError
 from .atomic import to_json, write_bytes, write_json
 from .delimited import as_spreadsheet_text
 from .hdf5 import write_tree
+from .library import h5py
 
 SUFFIXES = (".json", ".csv", ".h5")
 _COMPONENTS = [f"C{i}{j}" for i in "123" for j in "123"]

@@ -18,8 +18,7 @@ def load(name: str) -> Any:
         if name != "gmsh" and not name.startswith("torch"):
             if find_spec("dolfinx_solver"):
                 import_module("dolfinx_solver")
-            # After DOLFINx's own HDF5, h5py fails with "Not a datatype".
-            import_module("h5py")
+            import_module("..files.library", __package__)
         module = import_module(name)
     except ImportError as error:
         raise MissingStackError(f"this needs {name.split('.')[0]}, which does not load ({error}); {REMEDY}") from error

@@ -49,6 +49,15 @@ def side_edges(family: Family, cells: Array, size: float) -> int:
 
 def mesh_lattice(family: Family, cells: Array, size: float = MESH_SIZE) -> LatticeMesh:
     """The mesh of cells (rows, columns, p), with the origin at its centre."""
+    for refinement, coarse_inside in ((1, True), (1, False), (0.7, False), (0.5, False)):
+        mesh = _attempt(family, cells, refinement * size, coarse_inside)
+        determinants = mesh.triangles.determinants(NODES)
+        if (determinants.min(axis=1) > 0.05 * determinants.mean(axis=1)).all():
+            return mesh
+    raise CellError("a curved triangle folds over; use a smaller mesh_size")
+
+
+def _attempt(family: Family, cells: Array, size: float, coarse_inside: bool) -> LatticeMesh:
     rows, columns = cells.shape[:2]
     longest = max(rows, columns)
     centres = unit_cell_centres(longest)[:rows, :columns] + (longest - np.array([columns, rows])) / 2
@@ -76,8 +85,9 @@ def mesh_lattice(family: Family, cells: Array, size: float = MESH_SIZE) -> Latti
             middles.append(family.outline(cells[j, i], (turns[:-1] + turns[1:]) / 2) + centres[j, i])
         geo.synchronize()
         # The stress in an inclusion is smooth, so its inside need not be as fine as its outline.
-        for inclusion in surfaces[1::2]:
-            gmsh.model.mesh.setSizeFromBoundary(2, inclusion, 0)
+        for inclusion, area in zip(surfaces[1::2], family.area(cells).ravel()):
+            if coarse_inside and area > 8 * size**2:
+                gmsh.model.mesh.setSizeFromBoundary(2, inclusion, 0)
         gmsh.model.mesh.generate(2)
         straight, surface = extract(gmsh, surfaces, 1)
         # Line elements come in the order of their curves, and the sides were made first.
@@ -86,6 +96,4 @@ def mesh_lattice(family: Family, cells: Array, size: float = MESH_SIZE) -> Latti
     edges = mesh.edges
     keys, first = np.unique(mesh.edge_keys(edges), return_index=True)
     mesh.points[edges[first[np.searchsorted(keys, mesh.edge_keys(ends))], 2]] = np.vstack(middles)
-    if mesh.determinants(NODES).min() <= 0:
-        raise CellError("a curved triangle folds over; use a smaller mesh_size")
     return LatticeMesh(mesh.compact(), surface % 2)

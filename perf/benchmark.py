@@ -1,0 +1,89 @@
+"""Measures, writes JSON and a plot, and generates the performance page.
+
+python perf/benchmark.py all --ranks 1 2
+"""
+
+import argparse
+import json
+import shlex
+import tempfile
+from pathlib import Path
+
+import jinja2
+import projection
+from deepbnd_hpc.parallel import launch
+from matplotlib.figure import Figure
+from timing import DEEPBND, HERE, machine, watched, worker
+
+RESULTS = HERE / "results"
+
+
+def speed(options, _):
+    return worker(options.launcher, 1, "speed.py")
+
+
+def scaling(options, scratch):
+    return {
+        "ranks": {n: worker(options.launcher, n, "scaling.py", scratch / "work") for n in sorted({1, *options.ranks})}
+    }
+
+
+def growth(options, scratch):
+    ranks = max(options.ranks)
+    _, seconds, peak = watched([*options.launcher, "-n", ranks, *DEEPBND, "dns", "bar", "--out", scratch / "bar"])
+    unknowns = json.loads((scratch / "bar/summary.json").read_text())["unknowns"]
+    return {
+        "bar": {"seconds": seconds, "bytes": peak, "ranks": ranks, "unknowns": unknowns},
+        "pod": [worker(options.launcher, 1, "growth.py", "pod", count, scratch) for count in (51_200, 512_000)],
+        "cells": [worker(options.launcher, ranks, "growth.py", "cells", count, scratch) for count in (10**5, 10**6)],
+    }
+
+
+def plot(measured, path):
+    figure = Figure(figsize=(10, 3.8), dpi=100, layout="constrained")
+    ranks = sorted(map(int, measured))
+    for axes, kind in zip(figure.subplots(1, 2, sharey=True), ("strong", "weak")):
+        for name, task in measured["1"]["tasks"].items():
+            ideal = [task[kind] / (n if kind == "strong" else 1) for n in ranks]
+            axes.plot(
+                ranks, [best / measured[str(n)]["tasks"][name][kind] for best, n in zip(ideal, ranks)], "o-", label=name
+            )
+        axes.set(title=f"{kind} scaling", xscale="log", xlabel="ranks", ylabel="parallel efficiency", ylim=(0, 1.15))
+        axes.set_xticks(ranks, list(map(str, ranks)))
+        axes.set_xticks([], minor=True)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside right center")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path)
+
+
+def write_page(results, folder):
+    found = {name: json.loads(path.read_text()) for name in MEASUREMENTS if (path := results / f"{name}.json").exists()}
+    if "scaling" in found:
+        plot(found["scaling"]["ranks"], folder / "images/scaling.png")
+        found["projected"] = projection.project(found["scaling"]["ranks"]["1"])
+    template = jinja2.Template((HERE / "performance.md.j2").read_text(), trim_blocks=True, keep_trailing_newline=True)
+    (folder / "performance.md").write_text(template.render(model=projection, **found))
+
+
+MEASUREMENTS = {"speed": speed, "scaling": scaling, "growth": growth}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("what", choices=("all", *MEASUREMENTS, "page"))
+    parser.add_argument("--ranks", type=int, nargs="+", default=[1, 2])
+    parser.add_argument("--launcher", type=shlex.split, default=[launch.find_mpiexec()], help="it is given -n N")
+    parser.add_argument("--out", type=Path, default=RESULTS, help="if given, the page goes there too, not to docs/")
+    options = parser.parse_args()
+    launch.use_one_thread()
+    options.out.mkdir(parents=True, exist_ok=True)
+    for name, measure in MEASUREMENTS.items():
+        if options.what in ("all", name):
+            with tempfile.TemporaryDirectory(dir=options.out) as scratch:
+                result = measure(options, Path(scratch)) | {"machine": machine()}
+            (options.out / f"{name}.json").write_text(json.dumps(result, indent=1) + "\n")
+    write_page(options.out, HERE.parent / "docs" if options.out == RESULTS else options.out)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,53 @@
+"""Time and memory of one stage at one size: `growth.py pod|cells COUNT FOLDER`."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+from deepbnd_hpc import Model
+from deepbnd_hpc.learning.basis import compute_basis
+from deepbnd_hpc.micro.boundary import boundary_of
+from deepbnd_hpc.microstructure.sampling import latin_hypercube
+from deepbnd_hpc.parallel import launch
+from deepbnd_hpc.pipeline.cells import CellSolver, with_model
+from deepbnd_hpc.pipeline.config import load_settings
+from deepbnd_hpc.pipeline.job import Job
+from timing import seconds
+
+
+def resident(field):
+    return 1024 * next(int(line.split()[1]) for line in Path("/proc/self/status").open() if line.startswith(field))
+
+
+def restart_peak():
+    Path("/proc/self/clear_refs").write_text("5")
+    return resident("VmRSS")
+
+
+def pod(world, count, _):
+    """The traces are random, with the covariance of the shipped model's snapshots; they count towards the memory."""
+    basis, random = Model.load()._predictor.submodels["axial"].basis, np.random.default_rng(world.rank)
+    shape = np.sqrt(basis.eigenvalues[: len(basis.modes), None]) * basis.modes
+    compute_basis(world, boundary_of(2), random.normal(size=(100, 3, len(shape))) @ shape, "axial", True)
+    before, traces = restart_peak(), np.empty((len(range(count)[world.share(count)]), 3, 160))
+    for block in np.array_split(traces, len(traces) // 1000):
+        block[:] = (random.normal(size=(3 * len(block), len(shape))) @ shape).reshape(block.shape)
+    spent = seconds(compute_basis, world, boundary_of(2), traces, "axial", True)
+    return {"seconds": spent, "bytes": resident("VmHWM") - before}
+
+
+def cells(world, count, folder):
+    job, model = with_model(Job(world, world.groups_of(1), load_settings(None)))
+    radii = latin_hypercube(job.settings.window, count, 0)
+    CellSolver(job, model, radii[:512]).solve()
+    before = restart_peak()
+    solved = CellSolver(job, model, radii).solve(folder / f"cells-{count}.h5")
+    results = solved.response.nbytes + solved.estimate.nbytes + solved.by_hf.nbytes
+    return {"seconds": solved.summary["seconds"], "results": results, "bytes": resident("VmHWM") - before - results}
+
+
+if __name__ == "__main__":
+    team = launch.world()
+    result = {"pod": pod, "cells": cells}[sys.argv[1]](team, int(sys.argv[2]), Path(sys.argv[3]))
+    team.on_root(lambda: print(json.dumps(result | {"count": int(sys.argv[2]), "ranks": team.size})))
