@@ -1,17 +1,17 @@
 import os
 import shutil
 
+import pytest
+from hypothesis import settings
+from support import TINY
+from threadpoolctl import threadpool_limits
+
+import deepbnd_hpc
 from deepbnd_hpc.parallel.launch import use_one_thread
 
+# Round-off in this process must be that of the commands.
 use_one_thread()
-
-import deepbnd_hpc  # noqa: E402
-
-# A plugin may have loaded NumPy already, and its round-off must be that of the commands.
 threadpool_limits(1)
-import pytest  # noqa: E402
-from hypothesis import settings  # noqa: E402
-from support import TINY  # noqa: E402
 
 settings.register_profile("repeatable", deadline=None, derandomize=True, max_examples=25, database=None)
 settings.load_profile("repeatable")

@@ -2,6 +2,7 @@ import os
 
 import pytest
 from support import DEEPBND, MPIEXEC, ROOT, TINY, distance, execute, merged, summary_of, write_toml
+from test_interruptions import wait_for
 
 ADDRESSES = ("10.213.0.1", "10.213.0.2")
 # Stands in for ssh. Each host has its own network, name, shared memory and cache.
@@ -29,6 +30,7 @@ def hosts(needs):
             execute("ip", "-n", space, "address", "add", f"{address}/24", "dev", "wire")
             for link in ("lo", "wire"):
                 execute("ip", "-n", space, "link", "set", link, "up")
+        wait_for(lambda: all("state UP" in execute("ip", "-n", space, "link").stdout for space in spaces))
         yield prefix
     finally:
         for space in spaces:

@@ -33,7 +33,12 @@ def ranks_of(script: str) -> int:
 
 def sbatch_command(script: Path, name: str, after: str | None) -> list[str]:
     waiting = [f"--dependency=afterok:{after}", "--kill-on-invalid-dep=yes"] if after else []
-    return ["sbatch", "--parsable", f"--job-name={name}", f"--chdir={script.parent}", *waiting, str(script)]
+    if "\\" in str(script):
+        raise InputError(f"Slurm cannot write its logs to {script.parent}, whose name has a backslash")
+    # Slurm reads % in the folder's name as a placeholder too.
+    log = f"{str(script.parent).replace('%', '%%')}/slurm-{script.stem}-%j.out"
+    places = [f"--chdir={script.parent}", f"--output={log}"]
+    return ["sbatch", "--parsable", f"--job-name={name}", *places, *waiting, str(script)]
 
 
 def require_slurm() -> None:
