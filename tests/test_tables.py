@@ -33,6 +33,7 @@ FORMS = {
     "title": "Batch 12, 2026" + "," * 34 + "\n\n" + CLEAN,
     "title, no header": "Radii 2026\n" + joined(ROWS, " "),
     "row of units": joined([NAMES, ["mm"] * 36, *ROWS]),
+    "comments": "# made by hand\n" + CLEAN + "# the end\n",
     "no header": joined(ROWS),
     "savetxt": "# " + joined([NAMES, *ROWS], " "),
     "empty rows": CLEAN.replace("\n", "\n" + "," * 35 + "\n\n"),
@@ -98,6 +99,18 @@ def test_a_bad_table_is_refused_with_its_cause(tmp_path, content, words):
 def test_a_lattice_is_read_bottom_row_first(tmp_path):
     lattice = read_lattice(saved(tmp_path, "my lattice\n0,1;0,2;0,3\n0,4;0,15;0,25\n"), Window())
     assert lattice[..., 0].tolist() == [[0.1, 0.2, 0.3], [0.4, 0.15, 0.25]]
+
+
+@pytest.mark.parametrize("first", ["#DIV/0!,0.2,0.3", "n/a,n/a,0.3"])
+def test_a_bad_first_row_of_a_lattice_is_not_taken_for_a_title(tmp_path, first):
+    with pytest.raises(InputError, match="row 1 .* column 1: .* is not a number"):
+        read_lattice(saved(tmp_path, f"{first}\n0.1,0.2,0.3\n"), Window())
+
+
+def test_a_guessed_code_page_is_announced_and_spares_what_is_utf8(tmp_path):
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        table = read_cells(saved(tmp_path, "id,r1\nä,0.2\n".encode() + b"\xf6,0.3\n"), Window(size=1, core=1))
+    assert table.labels == {"id": ["ä", "ö"]}
 
 
 def test_ids_reach_every_output_and_stay_text(tmp_path):

@@ -4,6 +4,7 @@ import os
 import sys
 import time
 import traceback
+import warnings
 from typing import TYPE_CHECKING, NoReturn
 
 from ..errors import DeepBNDError, InputError
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from ..parallel.team import Team
 
 _GRACE = 20.0
+_RESUMABLE = ("run", "snapshots", "basis", "train", "evaluate", "fe2", "study")
 
 
 def _complain(error: object) -> None:
@@ -51,7 +53,9 @@ def _fail(world: "Team", farewell: "Team", error: BaseException) -> NoReturn:
 def main() -> None:
     arguments = make_parser().parse_args()
     launch.use_one_thread()
-    signals.listen()
+    if arguments.command in _RESUMABLE:
+        signals.listen()
+    warnings.formatwarning = lambda message, *_, **__: f"deepbnd: warning: {message}\n"
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:

@@ -51,7 +51,7 @@ def holders(folder: Path, now: float | None = None) -> list[dict[str, Any]]:
 def _acquire(folder: Path, mine: Path, shared: bool) -> None:
     note = {"host": socket.gethostname(), "place": _place(), "pid": os.getpid(), "shared": shared}
     first_seen: dict[Path, float] = {}
-    patience = time.monotonic() + 2
+    patience = time.monotonic() + 5
     while True:
         write_json(mine, note | {"started": psutil.Process().create_time()})
         # The file server's clock, not this host's, dates the notes.

@@ -43,9 +43,14 @@ def _key(name: str) -> str:
     return re.sub(r"(?<=\D)0+(?=\d)", "", plain)
 
 
+def _is_comment(row: Row) -> bool:
+    """Not a spreadsheet's #DIV/0! or #N/A, nor an id such as #12."""
+    return bool(re.match(r"#+(\s|$)|#[^\W\d][a-z]", row.fields[0])) and not re.fullmatch("#{3,}", row.fields[0])
+
+
 def _is_data(row: Row) -> bool:
     numbers = sum(to_number(field) is not None for field in row.fields)
-    return 2 * numbers >= sum(map(bool, row.fields)) and not (row.fields[0].startswith("#") and numbers < 4)
+    return 2 * numbers >= sum(map(bool, row.fields)) and not _is_comment(row)
 
 
 def _after_preamble(path: Path) -> tuple[list[Row], Iterator[Row]]:
@@ -64,6 +69,11 @@ def _after_preamble(path: Path) -> tuple[list[Row], Iterator[Row]]:
 
     start = next((index for index, row in enumerate(first) if starts_data(row)), 0)
     header = next((index for index, row in enumerate(first[:start]) if _numbered(row)), start - 1)
+    for index, row in enumerate(first[:start]):
+        # A row as wide as the data that has a number in it is data with bad values, not a title.
+        full = sum(map(bool, row.fields)) == widths[-1] and not _is_comment(row) and not _numbered(row)
+        if full and any(re.fullmatch(r"-?\d*[.,]\d+", field) for field in row.fields):
+            start = min(start, index)
     # Below the header, only a row of units may be passed over.
     start = next(
         (i for i in range(header + 1, start) if any(to_number(f) is not None for f in first[i].fields[1:])), start
@@ -91,7 +101,7 @@ def header_numbers(path: Path) -> dict[str, int]:
 def _numbers(path: Path, rows: Iterable[Row], columns: dict[int, str], labels: dict[int, str], width: int) -> CellTable:
     values, table = array("d"), CellTable(path, np.zeros(0), {name: [] for name in labels.values()})
     for line, fields in rows:
-        if fields[0].startswith("#") and not _is_data(Row(line, fields)):
+        if _is_comment(Row(line, fields)) and len(fields) != width:
             continue
         table.lines.append(line)
         where = f"{path}, row {len(table.lines)} (line {line})"

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import warnings
 from pathlib import Path
 
 from ..errors import InputError
@@ -35,6 +36,10 @@ def _encoding(content: bytes) -> str:
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else "utf-8"
 
 
+def _as_windows_letter(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
+
+
 def decode(content: bytes, path: Path) -> str:
     """Text with plain line ends. What is not Unicode is taken as Windows-1252."""
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
@@ -45,7 +50,8 @@ def decode(content: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise InputError(f"{path} is cut off or is not valid {encoding}") from error
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        warnings.warn(f"{path} is not UTF-8, so names in it are read as Windows-1252", stacklevel=2)
+        text = re.sub("[\udc80-\udcff]", _as_windows_letter, content.decode(errors="surrogateescape"))
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{path} is not a text file")
