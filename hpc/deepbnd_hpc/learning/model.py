@@ -22,7 +22,7 @@ from .estimate import Calibration
 from .predictor import Predictor
 
 SHIPPED = Path(__file__).parents[1] / "data" / "model.h5"
-BATCH = 128
+BATCH = 256
 
 
 class Prediction(NamedTuple):

@@ -1,5 +1,7 @@
 """The eight symmetries of the square, acting on cells and on Voigt vectors."""
 
+from functools import cache
+
 import numpy as np
 
 from ..aliases import Array
@@ -23,8 +25,13 @@ def sources(points: Array, matrix: Array) -> Array:
     return np.linalg.norm(points[:, None] - points @ matrix.T, axis=-1).argmin(axis=1)
 
 
+@cache
+def _cell_sources(size: int, entries: tuple[int, ...]) -> Array:
+    return sources(unit_cell_centres(size).reshape(-1, 2), np.reshape(entries, (2, 2)))
+
+
 def transform_cells(family: Family, cells: Array, matrix: Array) -> Array:
     """Cells (n, size, size, p) turned or mirrored about their centre."""
     count, size, _, width = cells.shape
-    order = sources(unit_cell_centres(size).reshape(-1, 2), matrix)
+    order = _cell_sources(size, tuple(matrix.flat))
     return family.transform(cells.reshape(count, size * size, width)[:, order], matrix).reshape(cells.shape)

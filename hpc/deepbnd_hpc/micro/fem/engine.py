@@ -31,7 +31,9 @@ class FemEngine:
         self._boundary = boundary_of(window.core)
 
     def mesh(self, inclusions: Array) -> LatticeMesh:
-        return self._group.on_root(lambda: mesh_lattice(self.window.family, inclusions, self.mesh_size))
+        """Of a window or of a core."""
+        ring = (len(inclusions) - self.window.core) // 2
+        return self._group.on_root(lambda: mesh_lattice(self.window.family, inclusions, self.mesh_size, ring))
 
     def cell(self, mesh: LatticeMesh) -> Cell:
         return Cell(self._group, mesh.triangles, self.material.laws[mesh.phases], self._options)
