@@ -1,13 +1,12 @@
 import os
 import shutil
 
+import deepbnd_hpc
 import pytest
+from deepbnd_hpc.parallel.launch import use_one_thread
 from hypothesis import settings
 from support import TINY
 from threadpoolctl import threadpool_limits
-
-import deepbnd_hpc
-from deepbnd_hpc.parallel.launch import use_one_thread
 
 # Round-off in this process must be that of the commands.
 use_one_thread()

@@ -4,10 +4,12 @@ import json
 import os
 import subprocess
 import sys
+import time
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+from deepbnd_hpc.files.chunks import ChunkFile
 from deepbnd_hpc.micro.fem.engine import FemEngine
 from deepbnd_hpc.micro.material import Material
 from deepbnd_hpc.microstructure.discs import Discs
@@ -28,6 +30,7 @@ TINY = {
     "training": {"epochs": 30, "batch": 100, "width": 32, "depth": 2},
     "macro": {"shape": "cook", "divisions": 3},
 }
+MANY = {"dataset": {"train": 2500, "validation": 10, "test": 10}}
 
 
 def merged(config, **sections):
@@ -66,6 +69,21 @@ def error_line(*arguments, code=2, **options):
     lines = [line for line in stderr.splitlines() if line.startswith("deepbnd: error")]
     assert len(lines) == 1 and "Traceback" not in stderr, stderr
     return lines[0]
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def wait_for_chunks(path, kind, count=3):
+    partial = path.with_suffix(".h5.partial")
+    wait_for(partial.exists)
+    file = ChunkFile.open(partial, kind)
+    wait_for(lambda: file.marked().sum() >= count)
+    return file
 
 
 def summary_of(folder):

@@ -14,18 +14,22 @@ import pytest
 from deepbnd_hpc import InputError
 from deepbnd_hpc.errors import CellError, FailedCells
 from deepbnd_hpc.files import lock
-from deepbnd_hpc.files.chunks import ChunkFile
 from deepbnd_hpc.micro.condensed.engine import CondensedEngine
-from support import DEEPBND, MPIEXEC, TINY, cli, distance, error_line, execute, merged, summary_of, write_toml
-
-MANY = {"dataset": {"train": 2500, "validation": 10, "test": 10}}
-
-
-def wait_for(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
+from support import (
+    DEEPBND,
+    MANY,
+    MPIEXEC,
+    TINY,
+    cli,
+    distance,
+    error_line,
+    execute,
+    merged,
+    summary_of,
+    wait_for,
+    wait_for_chunks,
+    write_toml,
+)
 
 
 def family_of(process):
@@ -49,14 +53,6 @@ def running(*arguments):
         if process.poll() is None:
             kill(process)
         process.stderr.close()
-
-
-def wait_for_chunks(path, kind, count=3):
-    partial = path.with_suffix(".h5.partial")
-    wait_for(partial.exists)
-    file = ChunkFile.open(partial, kind)
-    wait_for(lambda: file.marked().sum() >= count)
-    return file
 
 
 def traces(folder):

@@ -133,6 +133,12 @@ def test_wrong_phases_and_files_are_named(tmp_path):
         tangent(path, layers())
 
 
+def test_a_list_of_materials_may_hold_more_than_the_mesh(tmp_path):
+    config = layers()
+    config["material"]["phases"]["unused"] = SOFT
+    assert distance(tangent(two_layers(tmp_path / "cell.msh"), config), laminate()) < 1e-8
+
+
 def test_petsc_options_reach_the_solver(tmp_path):
     path = two_layers(tmp_path / "cell.msh")
 

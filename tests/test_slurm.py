@@ -4,8 +4,20 @@ import subprocess
 import sys
 
 import pytest
-from support import MPIEXEC, ROOT, TINY, cli, distance, execute, merged, summary_of, write_toml
-from test_interruptions import MANY, wait_for, wait_for_chunks
+from support import (
+    MANY,
+    MPIEXEC,
+    ROOT,
+    TINY,
+    cli,
+    distance,
+    execute,
+    merged,
+    summary_of,
+    wait_for,
+    wait_for_chunks,
+    write_toml,
+)
 
 CONFIGURATION = """ClusterName=test
 SlurmctldHost=localhost(127.0.0.1)

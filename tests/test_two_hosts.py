@@ -1,8 +1,7 @@
 import os
 
 import pytest
-from support import DEEPBND, MPIEXEC, ROOT, TINY, distance, execute, merged, summary_of, write_toml
-from test_interruptions import wait_for
+from support import DEEPBND, MPIEXEC, ROOT, TINY, distance, execute, merged, summary_of, wait_for, write_toml
 
 ADDRESSES = ("10.213.0.1", "10.213.0.2")
 # Stands in for ssh. Each host has its own network, name, shared memory and cache.

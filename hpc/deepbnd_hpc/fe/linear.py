@@ -1,5 +1,6 @@
 """One PETSc factorisation for many loads."""
 
+import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any, TypeAlias
@@ -48,6 +49,9 @@ def make_solver(resources: ExitStack, matrix: Any, symmetric: bool, options: Opt
         solver.setUp()
     except petsc.Error as error:
         raise InputError(f"PETSc refuses the options {given}: {str(error).splitlines()[-1]}") from error
+    for key in given if hasattr(database, "used") else ():
+        if not database.used(key):
+            warnings.warn(f"PETSc did not use the option {key}; is it misspelled?", stacklevel=1)
     return solver
 
 

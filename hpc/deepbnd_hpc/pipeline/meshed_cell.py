@@ -25,7 +25,12 @@ def _phases(job: Job, part: GroupedMesh) -> tuple[list[str], Array, Array]:
     names = list(settings.material.phases)
     if not regions and len(names) == 1:
         part = GroupedMesh(part.triangles, part.element, [Group(REGION, names[0], None, np.arange(len(part.element)))])
+    # One list of materials may serve many meshes, so a phase that is not there is wrong only if one is missing.
+    absent = [name for name in names if not part.matching(name, (REGION,))]
+    names = [name for name in names if name not in absent]
     phase_of, laws = region_laws(settings, part, names)
+    if (phase_of < 0).any() and absent:
+        part.find(absent[0], (REGION,))
     if (phase_of < 0).any():
         lacking = ", ".join(str(group) for group in regions if (phase_of[group.members] < 0).any())
         x, y = part.triangles.points[part.triangles.cells[phase_of.argmin(), :3]].mean(axis=0)

@@ -13,7 +13,7 @@ from ..microstructure.window import Window
 
 Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1, le=10**8)]
-Optional = Annotated[int, Field(ge=0, le=10**8)]
+CountOrZero = Annotated[int, Field(ge=0, le=10**8)]
 Seed = Annotated[int, Field(ge=0, lt=2**31)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Condition = Literal["hf", "deepbnd", "periodic", "linear", "traction", "taylor"]
@@ -87,11 +87,11 @@ class MaterialSection(Section):
 
 
 class DatasetSection(Section):
-    train: Annotated[int, Field(ge=2, le=10**8)] = 51200
+    train: Count = 51200
     validation: Count = 10240
     test: Count = 5120
-    structured: Optional = 0
-    patterns: Optional = 0
+    structured: CountOrZero = 0
+    patterns: CountOrZero = 0
     seed: Seed = 1
 
 
