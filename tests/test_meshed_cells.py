@@ -4,6 +4,7 @@ import pytest
 from deepbnd_hpc import InputError, homogenise
 from deepbnd_hpc.files.meshes.reader import read_mesh
 from deepbnd_hpc.micro.material import hooke
+from deepbnd_hpc.parallel.stack import load
 from meshing import geometry, name_group, square_with_discs, two_layers
 from support import REFERENCES, cli, distance, write_toml
 
@@ -64,6 +65,22 @@ def test_groups_by_number_from_zero(tmp_path, suffix):
     with np.printoptions(**({"legacy": "1.25"} if np.__version__ >= "2" else {})):
         out.write(tmp_path / f"cell{suffix}", **options)
     assert distance(tangent(tmp_path / f"cell{suffix}", layers("0", "1")), laminate()) < 1e-8
+
+
+def test_the_mesh_and_tags_that_dolfinx_writes(tmp_path):
+    meshes, comm = load("dolfinx.mesh"), load("mpi4py.MPI").COMM_SELF
+    mesh = meshes.create_unit_square(comm, 4, 3, meshes.CellType.quadrilateral)
+    cells, left = np.arange(12, dtype=np.int32), meshes.locate_entities_boundary(mesh, 1, lambda x: x[0] == 0)
+    stiff = np.isin(cells, meshes.locate_entities(mesh, 2, lambda x: x[0] > 0.49)).astype(np.int32)
+    with load("dolfinx.io").XDMFFile(comm, str(tmp_path / "cell.xdmf"), "w") as file:
+        file.write_mesh(mesh)
+        for name, entities in (("cells", (2, cells, stiff)), ("facets", (1, np.sort(left), np.full_like(left, 5)))):
+            tags = meshes.meshtags(mesh, *entities)
+            tags.name = name
+            file.write_meshtags(tags, *[mesh.geometry] * hasattr(load("dolfinx.fem"), "functionspace"))
+    assert distance(tangent(tmp_path / "cell.xdmf", layers("0", "1")), laminate()) < 1e-8
+    part = read_mesh(tmp_path / "cell.xdmf")
+    assert part.element.max() == 11 and part.triangles.points[part.nodes_of(part.find(5, (1,))), 0].tolist() == [0] * 4
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

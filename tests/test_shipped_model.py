@@ -38,7 +38,9 @@ def test_it_is_accurate_on_new_cells_and_its_estimate_bounds_the_error(model):
 
 @pytest.mark.parametrize("pattern", PATTERNS)
 def test_it_is_accurate_on_patterns(model, pattern):
-    assert errors_of(model, patterned(Window(), 100, pattern, seed=2025)).max() < 1e-3
+    cells = patterned(Window(), 200, pattern, seed=2025)
+    errors = errors_of(model, cells)
+    assert errors.max() < 1e-3 and (errors <= model.error_estimate(cells[..., 0])).mean() > 0.9
 
 
 def test_it_matches_ngsolve(model):

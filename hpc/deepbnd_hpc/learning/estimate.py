@@ -15,8 +15,9 @@ class Calibration(NamedTuple):
     floor: float
     """The typical spread. A symmetric cell looks the same from all sides, and its own spread says too little."""
 
-    def bound(self, spread: Array) -> Array:
-        return self.factor * np.hypot(spread, self.floor)
+    def bound(self, spread: Array, repeats: Array) -> Array:
+        """A cell whose images repeat is averaged over fewer independent predictions."""
+        return self.factor * np.hypot(spread, self.floor) * np.sqrt(repeats)
 
 
 def calibrate(spread: Array, error: Array) -> Calibration:

@@ -117,7 +117,7 @@ class Model:
         if estimate or tolerance is not None:
             trace, spread = self._predictor.trace_and_spread(cells, core.reactions)
             response = core.response(trace)
-            estimates = self._calibration.bound(spread / np.linalg.norm(response[:, :3], axis=(1, 2)))
+            estimates = self._bound(cells, spread, response)
             estimates[self._window.outside_range(cells)] = np.inf
         else:
             trace = self._predictor.trace(cells)
@@ -125,6 +125,10 @@ class Model:
         if tolerance is not None and (by_hf := (estimates > tolerance) | np.isinf(estimates)).any():
             trace[by_hf], response[by_hf] = engine.snapshot(cells[by_hf])
         return Prediction(by_definition(response, trace, self._window.core, definition), estimates, by_hf)
+
+    def _bound(self, cells: Array, spread: Array, response: Array) -> Array:
+        relative = spread / np.linalg.norm(response[:, :3], axis=(1, 2))
+        return self._calibration.bound(relative, self._predictor.repeats(cells))
 
     def _checked(self, cells: ArrayLike, in_range: bool) -> tuple[Array, tuple[int, ...]]:
         window = self._window

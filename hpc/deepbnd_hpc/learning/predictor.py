@@ -19,17 +19,25 @@ class Predictor:
     def __init__(self, window: Window, submodels: dict[str, Submodel], symmetries: bool, features: bool) -> None:
         self.window, self.submodels, self.symmetries, self.features = window, submodels, symmetries, features
         boundary = boundary_of(window.core)
-        self._size = boundary.size
         self._views = {name: views(boundary, name) for name in submodels}
         self._modes = {
             name: np.array([submodel.basis.modes @ view.back for view in self._views[name]], dtype=np.float32)
             for name, submodel in submodels.items()
         }
 
+    def _images(self, cells: Array) -> Array:
+        """(8, n, inputs): what the networks see of each cell through the symmetries."""
+        moved = np.concatenate([transform_cells(self.window.family, cells, matrix) for matrix in SYMMETRIES])
+        return network_inputs(self.window, moved, self.features).astype(np.float32).reshape(8, len(cells), -1)
+
+    def repeats(self, cells: Array) -> Array:
+        """(n,): how many of the eight symmetries leave each cell as it is."""
+        images = self._images(cells)
+        return (np.abs(images - images[0]).max(axis=2) <= 1e-3 * np.abs(images[0]).max(axis=1)).sum(axis=0)
+
     def _branches(self, cells: Array, every: bool) -> list[Array]:
         """For each load, the traces (k, n, boundary size) predicted through k symmetries."""
-        moved = np.concatenate([transform_cells(self.window.family, cells, matrix) for matrix in SYMMETRIES])
-        inputs = network_inputs(self.window, moved, self.features).astype(np.float32).reshape(8, len(cells), -1)
+        inputs = self._images(cells)
         traces = {}
         for name, few in (("axial", slice(0, 8, 4)), ("shear", slice(0, 1))):
             chosen = slice(8) if every else few

@@ -67,7 +67,7 @@ def _solve_cells(job: Job, folder: Path) -> None:
             "tangent_error": np.stack([relative_error(macro[bc], exact) for bc in CONDITIONS], axis=1),
             "local_tangent_error": np.stack([relative_error(local[bc], exact_local) for bc in CONDITIONS], axis=1),
             "squared_trace_error": squared_trace_errors(model._predictor, predicted, trace),
-            "estimate": model._calibration.bound(spread / np.linalg.norm(macro["deepbnd"][:, :3], axis=(1, 2))),
+            "estimate": model._bound(cells, spread, macro["deepbnd"]),
         }
 
     def cells(name: str, rows: slice) -> Array:

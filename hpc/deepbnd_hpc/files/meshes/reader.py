@@ -13,8 +13,9 @@ from .abaqus import read_abaqus
 from .gmsh import read_gmsh
 from .raw import RawMesh, Unsupported
 from .vtk import read_vtk
+from .xdmf import read_xdmf
 
-READERS = {".msh": read_gmsh, ".inp": read_abaqus, ".vtu": read_vtk, ".xdmf": read_vtk, ".xmf": read_vtk}
+READERS = {".msh": read_gmsh, ".inp": read_abaqus, ".vtu": read_vtk, ".xdmf": read_xdmf, ".xmf": read_xdmf}
 LIMIT = 2 * 10**9
 _HALVES = np.array([[[0, 1, 2, 4, 5, 8], [0, 2, 3, 8, 6, 7]], [[1, 2, 3, 5, 6, 8], [1, 3, 0, 8, 7, 4]]])
 """The two ways to cut a nine-node quadrilateral."""
