@@ -43,6 +43,11 @@ def test_it_is_accurate_on_patterns(model, pattern):
     assert errors.max() < 1e-3 and (errors <= model.error_estimate(cells[..., 0])).mean() > 0.9
 
 
+def test_it_is_less_accurate_on_a_random_mix_of_the_extreme_radii(model):
+    errors = errors_of(model, np.random.RandomState(5).choice([0.1, 0.4], (300, 6, 6, 1)))
+    assert errors.mean() < 2e-4 and errors.max() < 1e-3
+
+
 def test_it_matches_ngsolve(model):
     case = REFERENCES[0]
     radii, trace = np.reshape(case["radii"], (6, 6)), np.array(case["trace"]["w"])

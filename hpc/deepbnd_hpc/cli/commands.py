@@ -32,6 +32,8 @@ def _in_folder(_: Team, arguments: Namespace, flags: dict[str, Any]) -> str:
 
 def _study(_: Team, arguments: Namespace, flags: dict[str, Any]) -> str:
     names = STUDIES if arguments.name == "all" else [arguments.name]
+    if arguments.name == "all":
+        api.run(arguments.config, arguments.out, overwrite=arguments.overwrite, **flags)
     results = [
         api.study(name, arguments.config, arguments.out, overwrite=arguments.overwrite, **flags) for name in names
     ]
