@@ -82,7 +82,7 @@ def _attempt(family: Family, cells: Array, sizes: Array, coarse_inside: bool) ->
         up = [list(map(line, *ends)) for ends in zip(corner, corner[1:], vertical.tolist())]
         surfaces, chords, middles = [], [], []
         for j, i in np.ndindex(rows, columns):
-            turns = _outline_turns(family, cells[j, i], sizes[j, i])
+            turns = _outline_turns(family, cells[j, i], float(sizes[j, i]))
             rim = [geo.addPoint(x, y, 0) for x, y in family.outline(cells[j, i], turns[:-1]) + centres[j, i]]
             rim_lines = [line(a, b, 1) for a, b in zip(rim, [*rim[1:], rim[0]])]
             outline = geo.addCurveLoop(rim_lines)
