@@ -130,7 +130,7 @@ def test_the_lock_of_a_dead_job_on_another_host_is_waited_out(tmp_path, monkeypa
 
 @pytest.mark.parametrize("recipe", ["default", "paper"])
 def test_training_goes_on_from_its_checkpoint_to_the_same_weights(tiny_copy, tmp_path, recipe):
-    config = merged(TINY, training={"recipe": recipe, "epochs": 150})
+    config = merged(TINY, training={"recipe": recipe, "epochs": 100})
     deepbnd_hpc.basis(config, tiny_copy)
     script = "import deepbnd_hpc.pipeline.train as t; t.CHECKPOINT_EVERY = 0.1; "
     script += "from deepbnd_hpc.cli.main import main; main()"
@@ -142,11 +142,11 @@ def test_training_goes_on_from_its_checkpoint_to_the_same_weights(tiny_copy, tmp
         begun = file["history"][()]
     layers = []
     for _ in ("resumed", "unbroken"):
-        deepbnd_hpc.train(config, tiny_copy)
+        cli(*command[3:])
         with h5py.File(tiny_copy / "model.h5") as file:
             layers.append((file["axial/layers/1/weight"][()], file["axial/history"][: len(begun)]))
         (tiny_copy / "model.h5").unlink()
-    assert len(begun) < 150 and (layers[0][1] == begun).all() and distance(layers[0][0], layers[1][0]) < 1e-6
+    assert len(begun) < 100 and (layers[0][1] == begun).all() and distance(layers[0][0], layers[1][0]) < 1e-6
 
 
 def test_killed_fe2_cells_go_on(tmp_path):

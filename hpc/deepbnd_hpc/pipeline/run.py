@@ -10,7 +10,7 @@ from ..errors import FailedCells
 from ..files.atomic import write_json
 from ..files.hdf5 import reading
 from ..files.header import read_json
-from ..parallel.stack import require
+from ..parallel.stack import load, require
 from . import basis, comparison, evaluate, snapshots, train
 from .case import Case, build_case, read_part
 from .config import check_lattice_phases
@@ -95,6 +95,9 @@ def run_until(
     with working_in(job, folder, "run", stages, len(names) + bool(extra), overwrite, shared=part is not None):
         todo = job.world.on_root(lambda: [name for name in names if not is_done(folder, name)])
         job.world.together(lambda: require(*(package for name in todo for package in _NEEDS[name])))
+        if "train" in todo:
+            # Loaded after DOLFINx, PyTorch would use PETSc's BLAS, and a resumed run would round differently.
+            job.world.together(lambda: bool(load("torch")))
         for name in names:
             start = time.perf_counter()
             if name in todo:
