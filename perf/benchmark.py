@@ -6,6 +6,7 @@ python perf/benchmark.py all --ranks 1 2
 import argparse
 import json
 import shlex
+import sys
 import tempfile
 from pathlib import Path
 
@@ -18,8 +19,8 @@ from timing import DEEPBND, HERE, machine, watched, worker
 RESULTS = HERE / "results"
 
 
-def speed(options, _):
-    return worker(options.launcher, 1, "speed.py")
+def speed(*_):
+    return json.loads(watched([sys.executable, HERE / "speed.py"])[0].splitlines()[-1])
 
 
 def scaling(options, scratch):

@@ -33,6 +33,8 @@ def hosts(needs):
         yield prefix
     finally:
         for space in spaces:
+            for process in execute("ip", "netns", "pids", space, code=None).stdout.split():
+                execute("kill", "-9", process, code=None)
             execute("ip", "netns", "delete", space, code=None)
 
 

@@ -1,5 +1,6 @@
 """The one place that loads MPI, PETSc, SLEPc, DOLFINx, gmsh and PyTorch, in the order that they need."""
 
+import os
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
@@ -11,12 +12,20 @@ from . import signals
 REMEDY = 'run `make setup` in a clone, or `pip install ".[fenicsx]"` there (Linux x86-64, Python ≥ 3.12)'
 
 
+def _spans_hosts() -> bool:
+    size = os.environ.get("PMI_SIZE")
+    return os.environ.get("MPI_LOCALNRANKS", size) != size or os.environ.get("SLURM_STEP_NUM_NODES", "1") != "1"
+
+
 @cache
 def load(name: str) -> Any:
     """Import a module of the stack, or say how to get it."""
     try:
         if name != "gmsh" and not name.startswith("torch"):
             if find_spec("dolfinx_solver"):
+                # Between hosts, the wheel's default transport (UCX) hangs on PETSc's receives from any source.
+                if _spans_hosts():
+                    os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
                 import_module("dolfinx_solver")
             import_module("..files.library", __package__)
         module = import_module(name)
