@@ -116,7 +116,7 @@ def main():
     results = {"tasks": {}, "serial": serial_parts() if WORLD.size == 1 else {}}
     for name, (measure, size, unit) in TASKS.items():
         measure(max(4, size // 64))
-        strong = min(measure(size) for _ in range(2))
+        strong = measure(size)
         weak = measure(size * WORLD.size) if WORLD.size > 1 else strong
         results["tasks"][name] = {"size": size, "unit": unit, "strong": strong, "weak": weak}
     results["allreduce"] = timed(lambda: [WORLD.add(np.zeros(40)) for _ in range(1000)]) / 1000
