@@ -71,6 +71,7 @@ class Trainer:
         replica = replicate(self._team, self._network)
         for epoch in range(len(self.history), self._recipe.epochs):
             start = time.perf_counter()
+            self._team.flush()
             losses = self._team.add(np.array([self._train_epoch(replica, epoch), self._validate()]))
             if not np.isfinite(losses).all():
                 raise InputError(f"training diverged in epoch {epoch + 1}; lower training.learning_rate")

@@ -61,12 +61,14 @@ def process_group(team: Team, device: Any) -> Iterator[None]:
         os.environ.setdefault("GLOO_SOCKET_IFNAME", hosts[team.rank][1][address])
     listener = socket.create_server((address, 0), backlog=team.size) if team.rank == 0 else None
     host, port = team.broadcast(listener.getsockname() if listener else ("", 0))
+    team.flush()
     descriptor = listener.detach() if listener else None
     store = distributed.TCPStore(
         host, port, team.size, team.rank == 0, timedelta(minutes=10), master_listen_fd=descriptor
     )
     # NCCL refuses two ranks on one GPU.
     own_gpus = device.type == "cuda" and len(set(team.gather((socket.gethostname(), device.index)))) == team.size
+    team.flush()
     distributed.init_process_group("nccl" if own_gpus else "gloo", store=store, rank=team.rank, world_size=team.size)
     try:
         yield
@@ -75,4 +77,5 @@ def process_group(team: Team, device: Any) -> Iterator[None]:
 
 
 def replicate(team: Team, network: Any) -> Any:
+    team.flush()
     return network if team.size == 1 else load("torch").nn.parallel.DistributedDataParallel(network)

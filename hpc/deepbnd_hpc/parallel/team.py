@@ -58,6 +58,16 @@ class Team:
                 self._comm.Allreduce(mpi.IN_PLACE, piece)
         return values
 
+    def flush(self) -> None:
+        """Push out what this rank has sent, before it waits for the others outside MPI.
+
+        A finished send may only be queued, and some transports move it only during MPI calls.
+        """
+        if self.size > 1:
+            self._comm.Barrier()
+            for _ in range(50):
+                self._comm.Iprobe()
+
     def share(self, count: int) -> slice:
         """This rank's part of `count` rows."""
         return slice(count * self.rank // self.size, count * (self.rank + 1) // self.size)
