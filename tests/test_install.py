@@ -42,7 +42,9 @@ def test_an_install_with_fenicsx_runs_quick_from_an_empty_folder(install, tmp_pa
     if source == "wheel":
         execute(sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", tmp_path, ROOT)
     deepbnd = install(
-        f"{next(tmp_path.glob('*.whl'))}[fenicsx]" if source == "wheel" else f"deepbnd-hpc[fenicsx] @ git+file://{ROOT}"
+        f"{next(tmp_path.glob('*.whl'))}[fenicsx]"
+        if source == "wheel"
+        else f"deepbnd-hpc[fenicsx] @ git+file://localhost{ROOT}"
     )
     execute(deepbnd, "run", "quick", "--out", "out", "-n", 2, cwd=tmp_path / "empty", timeout=900)
     assert summary_of(tmp_path / "empty/out")["tangent_error"]["deepbnd"]["mean"] < 1e-3
