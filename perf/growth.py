@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,11 @@ from deepbnd_hpc.learning.basis import compute_basis
 from deepbnd_hpc.micro.boundary import boundary_of
 from deepbnd_hpc.microstructure.sampling import latin_hypercube
 from deepbnd_hpc.parallel import launch
-from deepbnd_hpc.pipeline.cells import CellSolver, with_model
+from deepbnd_hpc.parallel.held import held_by
+from deepbnd_hpc.pipeline.cells import CellSolver
 from deepbnd_hpc.pipeline.config import load_settings
 from deepbnd_hpc.pipeline.job import Job
+from deepbnd_hpc.pipeline.model_choice import with_model
 from timing import seconds
 
 
@@ -38,13 +41,15 @@ def pod(world, count, _):
 
 
 def cells(world, count, folder):
-    job, model = with_model(Job(world, world.groups_of(1), load_settings(None)))
-    radii = latin_hypercube(job.settings.window, count, 0)
-    CellSolver(job, model, radii[:512]).solve()
-    before = restart_peak()
-    solved = CellSolver(job, model, radii).solve(folder / f"cells-{count}.h5")
-    results = solved.response.nbytes + solved.estimate.nbytes + solved.by_hf.nbytes
-    return {"seconds": solved.summary["seconds"], "results": results, "bytes": resident("VmHWM") - before - results}
+    """Rank 0 holds the part, and the others only solve cells."""
+    solver = CellSolver(*with_model(Job(world, world.groups_of(1), load_settings(None))), "condensed")
+    radii = held_by(world, 1, None).then(lambda *_: latin_hypercube(solver.job.settings.window, count, 0))
+    solver.solve_into(folder / f"warm-{count}.h5", radii.then(lambda _, values: values[:2048]))
+    before, start = restart_peak(), time.perf_counter()
+    solved = solver.solve_into(folder / f"cells-{count}.h5", radii)
+    spent, (peak, *others) = time.perf_counter() - start, world.gather(resident("VmHWM") - before)
+    results = solved.on_root(lambda found: found.response.nbytes + found.estimate.nbytes + found.by_hf.nbytes)
+    return {"seconds": spent, "results": results, "bytes": peak - results, "other_ranks": max(others, default=None)}
 
 
 if __name__ == "__main__":

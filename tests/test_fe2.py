@@ -91,11 +91,12 @@ def test_reactions_balance_the_loads_of_each_case(layered, tmp_path):
     assert "mixed &lt;b&gt;" in (page := (tmp_path / "out/report.html").read_text()) and "<b>" not in page
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_the_results_do_not_depend_on_the_number_of_ranks(layered, tmp_path, ranks):
+@pytest.mark.parametrize(("ranks", "holders"), [(2, 16), (3, 16), (3, 2)])
+def test_the_results_do_not_depend_on_the_number_of_ranks(layered, tmp_path, ranks, holders):
     config = merged(layered, macro={"hotspots": 1, "cases": {}, "traction": [{"on": "right", "value": [1, 2]}]})
     alone = fe2(config, tmp_path / "alone")
-    cli("fe2", write_toml(tmp_path / "case.toml", config), "--out", tmp_path / "many", "-n", ranks)
+    case = write_toml(tmp_path / "case.toml", merged(config, macro={"ranks": holders}))
+    cli("fe2", case, "--out", tmp_path / "many", "-n", ranks)
     ours, theirs = (read_with_vtk(tmp_path / name / "fields.vtu") for name in ("many", "alone"))
     assert distance(ours[1]["displacement"], theirs[1]["displacement"]) < 1e-9
     assert summary_of(tmp_path / "many")["zoom"][0]["peak_von_mises"] == pytest.approx(
@@ -107,11 +108,14 @@ def test_cells_at_the_quadrature_points_satisfy_clapeyrons_theorem(layered, tmp_
     """Stresses are recovered apart from DOLFINx, so the balance fails if it was given the cells in another order."""
     from deepbnd_hpc.parallel.team import Team
     from deepbnd_hpc.pipeline import case, config, job
-    from deepbnd_hpc.pipeline.fe2 import checked_solver, solve_case
+    from deepbnd_hpc.pipeline.cells import CellSolver
+    from deepbnd_hpc.pipeline.fe2 import solve_part
+    from deepbnd_hpc.pipeline.model_choice import with_model
 
     work = job.Job(Team(), Team(), config.load_settings(layered))
     built = case.build_case(work, case.read_part(work))
-    solution = solve_case(checked_solver(work, built), built, None)[1]["weight"]
+    solved = CellSolver(*with_model(work), "condensed").solve(built.cells)
+    solution = solve_part(work, built, solved).solutions["weight"]
     energy = ((solution.stress[..., :3] * solution.strain).sum(axis=2) * solution.mesh.weights).sum()
     assert energy == pytest.approx((solution.applied * solution.displacement).sum(), rel=1e-9)
 
@@ -201,8 +205,9 @@ def test_a_wrong_case_is_refused_before_any_work(layered, tmp_path, macro, words
 
 
 def test_hinged_inverted_and_solid_meshes_are_refused_on_all_ranks(tmp_path):
-    def refusal(name):
-        case = write_toml(tmp_path / "case.toml", {"macro": {"mesh": name, "fixed": [{"on": "wall", "x": 0, "y": 0}]}})
+    def refusal(name, holders=2):
+        macro = {"mesh": name, "fixed": [{"on": "wall", "x": 0, "y": 0}], "ranks": holders}
+        case = write_toml(tmp_path / "case.toml", {"macro": macro})
         return error_line("fe2", case, "--out", tmp_path / "out", "-n", 2, timeout=60)
 
     deck = "*Node\n1,0,0\n2,1,0\n3,0,1\n4,{}\n5,2,1\n*Element,type=CPS3\n1,1,2,3\n2,{}\n*Nset,nset=wall\n1,3\n"
@@ -212,7 +217,7 @@ def test_hinged_inverted_and_solid_meshes_are_refused_on_all_ranks(tmp_path):
         model.occ.addBox(0, 0, 0, 1, 1, 1)
         model.occ.synchronize()
     assert "too few supports: the piece at" in refusal("hinged.inp")
-    assert "is inverted" in refusal("inverted.inp")
+    assert "is inverted" in refusal("inverted.inp", holders=1)
     assert "3D mesh" in refusal("solid.msh")
 
 

@@ -18,7 +18,9 @@ def dataset(path, name):
 
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_a_run_does_not_depend_on_the_number_of_ranks(tiny_run, tmp_path, ranks):
-    printed = cli("run", write_toml(tmp_path / "tiny.toml", TINY), "--out", tmp_path, "-n", ranks).stdout
+    printed = cli(
+        "run", write_toml(tmp_path / "tiny.toml", merged(TINY, macro={"ranks": 2})), "--out", tmp_path, "-n", ranks
+    ).stdout
     assert printed.count("Relative tangent error") == 1 and str(tmp_path / "figures/von_mises.png") in printed
     for name in ("train/parameters", "train/trace", "test/tangent"):
         assert distance(dataset(tmp_path / "snapshots.h5", name), dataset(tiny_run / "snapshots.h5", name)) < 1e-13
@@ -102,6 +104,12 @@ def test_a_group_of_two_homogenises_like_one_rank(tmp_path, bc):
     )
     alone = deepbnd_hpc.homogenise(tmp_path / "cells.npy", bc=bc, engine="fem")["tangent"]
     assert distance(json.loads((tmp_path / "c.json").read_text())["tangent"], alone) < 1e-9
+
+
+def test_a_rank_without_a_fem_cell_does_not_hold_up_the_others(tmp_path):
+    np.save(tmp_path / "cell.npy", random_radii(1, 6, 6))
+    arguments = ("homogenise", tmp_path / "cell.npy", "--bc", "linear", "--engine", "fem")
+    assert cli(*arguments, "-n", 2, timeout=100).stdout == cli(*arguments).stdout
 
 
 def test_a_free_rank_takes_the_work_that_a_slow_one_has_not_reached():

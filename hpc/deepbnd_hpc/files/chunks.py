@@ -9,6 +9,7 @@ import errno
 import os
 import shutil
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -17,6 +18,7 @@ import numpy as np
 
 from ..aliases import Array
 from ..errors import InputError
+from ..microstructure.window import blocks
 from .atomic import replacing
 from .hdf5 import put_header, reading
 from .library import h5py
@@ -32,6 +34,28 @@ class Chunk(NamedTuple):
     rows: slice
 
 
+@dataclass(frozen=True)
+class Selection:
+    """Some rows of an array. They are copied only a slice at a time."""
+
+    values: Array
+    rows: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.rows), *self.values.shape[1:]
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.values.dtype
+
+    def __getitem__(self, rows: slice) -> Array:
+        return self.values[self.rows[rows]]
+
+
+Inputs: TypeAlias = Mapping[str, Array | Selection]
+
+
 def split_into_chunks(counts: dict[str, int], size: int) -> list[Chunk]:
     spans = [
         (name, slice(s, min(s + size, count))) for name, count in sorted(counts.items()) for s in range(0, count, size)
@@ -43,8 +67,12 @@ def partial_name(path: Path) -> Path:
     return path.with_name(path.name + ".partial")
 
 
-def check_disk(path: Path, counts: dict[str, int], columns: Columns) -> None:
-    size = sum(counts.values()) * sum(int(np.prod(shape)) * np.dtype(kind).itemsize for shape, kind in columns.values())
+def _size(shape: tuple[int, ...], kind: Any) -> int:
+    return int(np.prod(shape)) * np.dtype(kind).itemsize
+
+
+def check_disk(path: Path, counts: dict[str, int], columns: Columns, more: int = 0) -> None:
+    size = more + sum(counts.values()) * sum(_size(*column) for column in columns.values())
     free = shutil.disk_usage(next(folder for folder in path.absolute().parents if folder.exists())).free
     if size + 2**17 > free:
         raise InputError(f"not enough disk space: {path} needs {size / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free")
@@ -74,15 +102,17 @@ class ChunkFile:
         counts: dict[str, int],
         size: int,
         outputs: Columns,
-        inputs: dict[str, Array],
+        inputs: Inputs,
     ) -> None:
         """If another job has just made the file, theirs stays."""
-        check_disk(path, counts, outputs)
+        check_disk(path, counts, outputs, sum(_size(values.shape, values.dtype) for values in inputs.values()))
         with replacing(path, keep_existing=True) as temporary:
             with open(temporary, "wb+") as stream, h5py.File(stream, "w") as file:
                 put_header(file, header | {"chunk_rows": size, "outputs": " ".join(outputs)})
                 for name, values in inputs.items():
-                    file[name] = values
+                    dataset = file.create_dataset(name, values.shape, values.dtype)
+                    for rows in blocks(values.shape[0]):
+                        dataset[rows] = values[rows]
                 for name, count in counts.items():
                     for column, (shape, kind) in outputs.items():
                         _reserve(file.require_group(name), column, (count, *shape), kind)
@@ -105,9 +135,12 @@ class ChunkFile:
             counts = {group: len(file[group][outputs[0]]) for group in groups}
             return cls(path, split_into_chunks(counts, int(file.attrs["chunk_rows"])), outputs, datasets)
 
+    def count(self, group: str) -> int:
+        return max(chunk.rows.stop for chunk in self.chunks if chunk.group == group)
+
     def _offset(self, name: str, row: int) -> int:
         offset, shape, kind = self.datasets[name]
-        return offset + row * int(np.prod(shape)) * np.dtype(kind).itemsize
+        return offset + row * _size(shape, kind)
 
     def read(self, name: str, rows: slice) -> Array:
         _, shape, kind = self.datasets[name]
@@ -119,11 +152,11 @@ class ChunkFile:
 
     def write(self, chunk: Chunk, values: dict[str, Array]) -> None:
         names = [f"{chunk.group}/{column}" for column in self.outputs]
-        blocks = [np.ascontiguousarray(values[c], self.datasets[n][2]) for c, n in zip(self.outputs, names)]
+        arrays = [np.ascontiguousarray(values[c], self.datasets[n][2]) for c, n in zip(self.outputs, names)]
         places = [*(self._offset(name, chunk.rows.start) for name in names), self._offset(_CHECKSUMS, chunk.number)]
         try:
             with open(self.path, "rb+") as stream:
-                for place, block in zip(places, [*blocks, np.array([_checksum(blocks)], dtype="<u8")]):
+                for place, block in zip(places, [*arrays, np.array([_checksum(arrays)], dtype="<u8")]):
                     stream.seek(place)
                     stream.write(block.data)
         except OSError as error:
@@ -138,8 +171,8 @@ class ChunkFile:
         return stored != 0 and stored == _checksum([self.read(f"{chunk.group}/{c}", chunk.rows) for c in self.outputs])
 
 
-def _checksum(blocks: list[Array]) -> int:
+def _checksum(arrays: list[Array]) -> int:
     value = 0
-    for block in blocks:
+    for block in arrays:
         value = zlib.crc32(block.data, value)
     return 1 << 32 | value

@@ -30,11 +30,16 @@ class CellTable:
     lines: list[int] = field(default_factory=list)
     """The line of the file that each row of numbers is on."""
 
-    def place(self, window: Window, cell: int, column: int) -> str:
+    def refuse(self, window: Window, fault: tuple[int, int, str] | None) -> None:
+        """If there is a fault (cell, column, reason), name its place in the file."""
+        if fault is None:
+            return
+        cell, column, reason = fault
         rows_per_cell = max(1, len(self.lines) // len(self.cells))
         row = cell * rows_per_cell + column * rows_per_cell // self.cells[0].size
         where = f"row {row + 1}" + (f" (line {self.lines[row]})" if self.lines else "")
-        return f"{self.path}, {where}, column {window.column_names[column]} = {self.cells[cell].ravel()[column]:g}"
+        value = f"{window.column_names[column]} = {self.cells[cell].ravel()[column]:g}"
+        raise InputError(f"{self.path}, {where}, column {value}: {reason}")
 
 
 def _key(name: str) -> str:
@@ -208,8 +213,7 @@ def read_cells(path: Path, window: Window) -> CellTable:
                 )
             table = _by_position(path, _without_margin(list(rows)), window)
         table.cells = table.cells.reshape(-1, *window.shape)
-    if fault := window.first_fault(table.cells):
-        raise InputError(f"{table.place(window, *fault[:2])}: {fault[2]}")
+    table.refuse(window, window.first_fault(table.cells))
     return table
 
 

@@ -1,7 +1,6 @@
 """The trained model. For disc lattices it needs only NumPy, Numba and h5py."""
 
 import os
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -17,7 +16,7 @@ from ..micro.condensed.table import Table, covers
 from ..micro.conditions import by_definition
 from ..micro.engine import Engine
 from ..micro.material import Material
-from ..microstructure.window import Window
+from ..microstructure.window import Window, blocks
 from .estimate import Calibration
 from .predictor import Predictor
 
@@ -73,7 +72,7 @@ class Model:
             raise InputError(f"tolerance must not be negative, and {tolerance} is")
         flat, shape = self._checked(cells, in_range=tolerance is None)
         engine, tangents = self._engine_for(flat), np.empty((len(flat), 3, 3))
-        for rows in _batches(len(flat)):
+        for rows in blocks(len(flat), BATCH):
             tangents[rows] = self._predict(engine, flat[rows], definition, tolerance).response[:, :3]
         return tangents.reshape(*shape, 3, 3)
 
@@ -81,7 +80,7 @@ class Model:
         """(...,): a bound on the relative Frobenius error of `tangent` that holds for at least 95 % of cells."""
         flat, shape = self._checked(cells, in_range=False)
         engine, estimates = self._engine_for(flat), np.empty(len(flat))
-        for rows in _batches(len(flat)):
+        for rows in blocks(len(flat), BATCH):
             estimates[rows] = self._predict(engine, flat[rows], "macro", None, estimate=True).estimate
         return estimates.reshape(shape)
 
@@ -95,7 +94,7 @@ class Model:
         if load.shape[-1:] != (3,) or not np.isfinite(load).all():
             raise InputError(f"strain must be finite (ε11, ε22, 2 ε12), of shape (..., 3), not {load.shape}")
         traces = np.empty((len(flat), 3, boundary.size))
-        for rows in _batches(len(flat)):
+        for rows in blocks(len(flat), BATCH):
             traces[rows] = self._predictor.trace(flat[rows])
         values = np.einsum("...l,...lk->...k", load, traces.reshape(*shape, 3, boundary.size))
         if points is not None:
@@ -165,7 +164,3 @@ class Model:
         from ..micro.fem.engine import FemEngine
 
         return FemEngine(self._window, self._material, mesh_size=self.settings["micro"]["mesh_size"])
-
-
-def _batches(count: int) -> Iterator[slice]:
-    return (slice(start, start + BATCH) for start in range(0, count, BATCH))

@@ -1,5 +1,6 @@
 """A family on a square window of unit cells, with its central core."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,11 @@ from .family import Family
 from .registry import make_family
 
 MAX_SIZE = 32
-BLOCK = 4096
+
+
+def blocks(count: int, size: int = 4096) -> Iterator[slice]:
+    """Rows of cells, few enough at a time that temporary arrays stay small."""
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
 @dataclass(frozen=True)
@@ -45,20 +50,20 @@ class Window:
 
     def first_fault(self, cells: Array) -> tuple[int, int, str] | None:
         """The cell, the column and the reason of a parameter that makes no valid geometry."""
-        for start in range(0, len(cells), BLOCK):
-            block = cells[start : start + BLOCK]
+        for rows in blocks(len(cells)):
+            block = cells[rows]
             faults = [(~np.isfinite(block), "it is not a finite number")]
             for mask, reason in faults if faults[0][0].any() else self.family.faults(block):
                 if mask.any():
                     cell, column = np.argwhere(mask.reshape(len(block), -1))[0]
-                    return start + int(cell), int(column), reason
+                    return rows.start + int(cell), int(column), reason
         return None
 
     def outside_range(self, cells: Array) -> Array:
         """(n,): which cells have a parameter outside the sampled range."""
         outside = np.zeros(len(cells), dtype=bool)
-        for start in range(0, len(cells), BLOCK):
-            outside[start : start + BLOCK] = self.family.outside_range(cells[start : start + BLOCK]).any(axis=(1, 2, 3))
+        for rows in blocks(len(cells)):
+            outside[rows] = self.family.outside_range(cells[rows]).any(axis=(1, 2, 3))
         return outside
 
     def first_outside(self, cells: Array) -> tuple[int, int, str] | None:

@@ -17,12 +17,14 @@ from ..macro.solution import MacroProblem, Probe, locate_probe
 from ..micro.material import hooke
 from ..microstructure.lattice import random_lattice, windows_at
 from ..microstructure.sampling import latin_hypercube
+from ..parallel.held import Held, held_by
 from ..parallel.memory import check_memory
 from .job import Job
 from .settings import Loads, MacroSection, Settings
 
 PLAIN = -1
 MAX_LATTICE = 10**8
+MACRO_RANKS = 16
 
 
 def macro_of(settings: Settings) -> MacroSection:
@@ -197,3 +199,13 @@ def build_case(job: Job, part: GroupedMesh) -> Case:
         return Case(problem, probes, *_assign_cells(settings, part, phase_of < 0), laws)
 
     return job.world.together(build)
+
+
+def hold_part(job: Job, check: bool = True) -> Held[GroupedMesh]:
+    """On the ranks of the macro solve. The others only solve cells."""
+    holders = held_by(job.world, macro_of(job.settings).ranks or MACRO_RANKS, None)
+    return holders.then(lambda team, _: read_part(job.on(team), check))
+
+
+def hold_case(job: Job, part: Held[GroupedMesh]) -> Held[Case]:
+    return part.then(lambda team, mesh: build_case(job.on(team), mesh))

@@ -1,5 +1,6 @@
 """The last stage of a run: FE² with the learned, the periodic and the exact boundary condition, side by side."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -7,10 +8,12 @@ import numpy as np
 
 from ..files.atomic import write_json
 from ..macro.solution import Probe, Solution
+from ..parallel.held import Held
 from . import train
 from .case import Case
-from .fe2 import checked_solver, solve_case, write_solution
+from .fe2 import Outcome, checked_solver, solve_case, write_solution
 from .job import Job
+from .model_choice import with_model
 
 FOLDER = "fe2"
 FILE = f"{FOLDER}/comparison.json"
@@ -30,20 +33,18 @@ def probe_errors(solution: Solution, exact: Solution, probes: dict[str, Probe]) 
     return errors
 
 
-def make_comparison(job: Job, folder: Path, case: Case) -> None:
+def make_comparison(job: Job, folder: Path, held: Held[Case]) -> None:
     """For the first load case."""
-    results: dict[str, Any] = {}
     solutions: dict[str, Solution] = {}
+
+    def write(bc: str, outcome: Outcome) -> dict[str, Any]:
+        solutions[bc], probes = next(iter(outcome.solutions.values())), outcome.case.probes
+        write_solution(job, folder / FOLDER / f"{bc}.vtu", solutions[bc], {})
+        errors = probe_errors(solutions[bc], solutions["hf"], probes)
+        return solutions[bc].summary(probes) | {"cells": outcome.solved.summary, "errors": errors}
+
+    results = {}
     for bc in COMPARED:
-        solver = checked_solver(job.changed("micro", bc=bc, model=str(folder / train.FILE)), case)
-        solved, cases = solve_case(solver, case, folder / FOLDER / f"cells-{bc}.h5")
-        solutions[bc] = next(iter(cases.values()))
-        errors = probe_errors(solutions[bc], solutions["hf"], case.probes)
-        results[bc] = solutions[bc].summary(case.probes) | {"cells": solved.summary, "errors": errors}
-
-    def write() -> None:
-        for bc, solution in solutions.items():
-            write_solution(job, folder / FOLDER / f"{bc}.vtu", solution, {})
-        write_json(folder / FILE, job.header("comparison") | {"fe2": results})
-
-    job.world.on_root(write)
+        solver = checked_solver(*with_model(job.changed("micro", bc=bc, model=str(folder / train.FILE))), held)
+        results[bc] = solve_case(solver, held, folder / FOLDER / f"cells-{bc}.h5").on_root(partial(write, bc))
+    job.world.on_root(lambda: write_json(folder / FILE, job.header("comparison") | {"fe2": results}))

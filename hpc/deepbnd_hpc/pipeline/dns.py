@@ -65,7 +65,7 @@ def displacement_at(job: Job, lattice: ResolvedLattice, solution: Array, point: 
     if np.abs(point - np.round(point)).min() < 1e-9:
         return lattice.on_skeleton(solution, point[None])[0]
     corner = np.minimum(point.astype(int), np.array(lattice.radii.shape[::-1]) - 1)
-    alone = Job(Team(), Team(), job.settings).changed("microstructure", window=1, core=1)
+    alone = job.on(Team()).changed("microstructure", window=1, core=1)
     engine = alone.fem_engine()
     cell = engine.cell(engine.mesh(lattice.radii[corner[1], corner[0]].reshape(1, 1, 1)))
     displacement = engine.with_trace(cell, np.outer([1, 0, 0], lattice.trace(solution, corner, 1)))[0]

@@ -1,8 +1,9 @@
 """FE² on a part: the cells, the macro problem, the fields and the summary."""
 
 import time
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,14 +13,17 @@ from ..fe.groups import REGION, GroupedMesh
 from ..files.atomic import write_json
 from ..files.fields import write_fields
 from ..files.header import read_json
+from ..learning.model import Model
 from ..macro.solution import Solution
 from ..micro.material import von_mises
+from ..parallel.held import Held
 from ..parallel.stack import require
 from . import zoom
-from .case import Case, build_case, macro_of, read_part
-from .cells import CellSolver, Solved, with_model
+from .case import Case, hold_case, hold_part, macro_of
+from .cells import CellSolver, Solved
 from .folder import Stage, working_in
 from .job import Job, fingerprint
+from .model_choice import with_model
 from .sweep import FAILURES
 
 SUMMARY = "summary.json"
@@ -44,32 +48,47 @@ def write_solution(job: Job, path: Path, solution: Solution, more: dict[str, Arr
     write_fields(path, job.header("fields"), solution.mesh.points, solution.mesh.cells, at_points, in_cells | more)
 
 
-def checked_solver(job: Job, case: Case) -> CellSolver:
-    job, model = with_model(job)
-    solver = CellSolver(job, model, case.cells)
-    if found := solver.out_of_range():
-        cell, column, reason = found
-        x, y = case.mesh.points[case.mesh.cells[(case.cell_of == cell).any(axis=1).argmax(), :3]].mean(axis=0)
-        value = f"{job.settings.window.column_names[column]} = {case.cells[cell].ravel()[column]:g}"
-        raise InputError(f"cell {cell + 1}, at ({x:g}, {y:g}) in the part, has {value}: {reason}")
+class Outcome(NamedTuple):
+    case: Case
+    solved: Solved
+    solutions: dict[str, Solution]
+    """By load case."""
+
+
+def checked_solver(job: Job, model: Model | None, held: Held[Case]) -> CellSolver:
+    solver = CellSolver(job, model, held.on_root(lambda case: job.engine_name(case.cells)))
+
+    def check_range(case: Case) -> None:
+        if found := solver.out_of_range(case.cells):
+            cell, column, reason = found
+            x, y = case.mesh.points[case.mesh.cells[(case.cell_of == cell).any(axis=1).argmax(), :3]].mean(axis=0)
+            value = f"{job.settings.window.column_names[column]} = {case.cells[cell].ravel()[column]:g}"
+            raise InputError(f"cell {cell + 1}, at ({x:g}, {y:g}) in the part, has {value}: {reason}")
+
+    held.on_root(check_range)
     return solver
 
 
-def solve_case(solver: CellSolver, case: Case, store: Path | None) -> tuple[Solved, dict[str, Solution]]:
-    job = solver.job
-    solved = solver.solve(store) if len(case.cells) else Solved(np.zeros((0, 4, 3)), None, None, [], {"count": 0})
+def solve_part(job: Job, case: Case, solved: Solved) -> Outcome:
     job.world.together(solved.raise_failures)
-    return solved, job.world.together(
-        lambda: case.problem.solve(job.world, case.responses(solved.response), macro_of(job.settings).petsc)
-    )
+    responses, options = case.responses(solved.response), macro_of(job.settings).petsc
+    return Outcome(case, solved, job.world.together(lambda: case.problem.solve(job.world, responses, options)))
+
+
+def solve_case(solver: CellSolver, held: Held[Case], store: Path) -> Held[Outcome]:
+    if held.on_root(lambda case: len(case.cells)):
+        solved = solver.solve_into(store, held.then(lambda _, case: case.cells))
+    else:
+        solved = held.then(lambda *_: Solved(np.zeros((0, 4, 3))))
+    solver.job.start_fenicsx()
+    return held.beside(solved).then(lambda team, both: solve_part(solver.job.on(team), *both))
 
 
 def case_depends_on(job: Job, case: Case) -> dict[str, Any]:
-    mesh = macro_of(job.settings).mesh
-    files = job.world.on_root(lambda: fingerprint(case.mesh.points, case.mesh.cells, case.cell_of, mesh and Path(mesh)))
+    macro = macro_of(job.settings)
     return {
-        "part": files,
-        "macro": macro_of(job.settings).model_dump(exclude={"mesh"}),
+        "part": fingerprint(case.mesh.points, case.mesh.cells, case.cell_of, macro.mesh and Path(macro.mesh)),
+        "macro": macro.model_dump(exclude={"mesh", "ranks"}),
         "material": job.settings.record()["material"],
     }
 
@@ -80,19 +99,19 @@ def with_first_case(cases: dict[str, dict[str, Any]]) -> dict[str, Any]:
 
 def run_fe2(job: Job, folder: Path, overwrite: bool) -> dict[str, Any]:
     job.world.together(lambda: require("dolfinx"))
-    part = read_part(job)
-    is_plain = job.world.together(lambda: _is_plain(job, part))
-    job = job.changed("micro", bc="taylor", model=None) if is_plain else with_model(job)[0]
-    case = build_case(job, part)
-    solver = checked_solver(job, case)
-    cells = job.world.on_root(solver.depends_on)
+    part = hold_part(job)
+    is_plain = part.on_root(partial(_is_plain, job))
+    job, model = (job.changed("micro", bc="taylor", model=None), None) if is_plain else with_model(job)
+    held = hold_case(job, part)
+    solver = checked_solver(job, model, held)
+    cells = held.on_root(lambda case: solver.depends_on(case.cells))
     stages = [
         Stage("cells", cells, (CELLS, f"{CELLS}.partial", FAILURES)),
-        Stage("part", cells | case_depends_on(job, case), ("fields*.vtu", zoom.FOLDER, SUMMARY)),
+        Stage("part", cells | held.on_root(partial(case_depends_on, job)), ("fields*.vtu", zoom.FOLDER, SUMMARY)),
     ]
     with working_in(job, folder, "fe2", stages, len(stages), overwrite):
         if not job.world.on_root((folder / SUMMARY).exists):
-            _solve_and_write(solver, case, folder)
+            _solve_and_write(solver, held, folder)
         return job.world.on_root(lambda: read_json(folder / SUMMARY, "fe2"))
 
 
@@ -102,14 +121,14 @@ def _is_plain(job: Job, part: GroupedMesh) -> bool:
     return len(np.unique(np.concatenate([[], *named]))) == len(part.element)
 
 
-def _solve_and_write(solver: CellSolver, case: Case, folder: Path) -> None:
+def _solve_and_write(solver: CellSolver, held: Held[Case], folder: Path) -> None:
     job, start = solver.job, time.perf_counter()
-    solved, solutions = solve_case(solver, case, folder / CELLS)
+    outcome = solve_case(solver, held, folder / CELLS)
     job.world.stop_if_signalled()
-    sites = [site for name, solution in solutions.items() for site in zoom.choose_sites(solver, case, name, solution)]
-    zooms = zoom.zoom(solver, solved, sites, folder)
+    zooms = zoom.zoom(solver, *outcome.on_root(lambda found: zoom.choose(macro_of(job.settings), *found)), folder)
 
-    def write() -> None:
+    def write(found: Outcome) -> None:
+        case, solved, solutions = found
         more, cases = {}, {}
         if solved.estimate is not None and solved.by_hf is not None:
             estimates = np.where(solved.by_hf, 0, solved.estimate)
@@ -124,4 +143,4 @@ def _solve_and_write(solver: CellSolver, case: Case, folder: Path) -> None:
         totals = {"cells": solved.summary, "triangles": len(case.cell_of), "seconds": time.perf_counter() - start}
         write_json(folder / SUMMARY, job.header("fe2") | with_first_case(cases) | totals)
 
-    job.world.on_root(write)
+    outcome.on_root(write)

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..aliases import Array
-from ..errors import InputError
+from ..files.meshes import MESH_FORMATS
 from ..files.tables import CellTable, header_numbers, read_cells
 from ..microstructure.registry import family_with_columns
-from .cells import CellSolver, with_model
+from .cells import CellSolver
 from .config import check_lattice_phases
 from .job import Job
-
-MESH_SUFFIXES = (".msh", ".inp", ".vtu", ".xdmf", ".xmf")
+from .model_choice import with_model
 
 
 def _as_in_header(job: Job, path: Path) -> Job:
@@ -33,7 +32,7 @@ def _as_in_header(job: Job, path: Path) -> Job:
 
 
 def homogenise_cells(job: Job, source: Path | Array) -> dict[str, Any]:
-    if isinstance(source, Path) and source.suffix.lower() in MESH_SUFFIXES:
+    if isinstance(source, Path) and source.suffix.lower() in MESH_FORMATS:
         from .meshed_cell import homogenise_mesh
 
         return homogenise_mesh(job, source)
@@ -44,10 +43,10 @@ def homogenise_cells(job: Job, source: Path | Array) -> dict[str, Any]:
         table = job.world.on_root(lambda: read_cells(source, window))
     else:
         table = CellTable(Path("cells"), window.as_cells(source)[0])
-    solver = CellSolver(job, model, table.cells)
-    if found := window.first_fault(table.cells) or solver.out_of_range():
-        raise InputError(f"{table.place(window, *found[:2])}: {found[2]}")
-    solved = solver.solve()
+        table.refuse(window, window.first_fault(table.cells))
+    solver = CellSolver(job, model, job.engine_name(table.cells))
+    table.refuse(window, solver.out_of_range(table.cells))
+    solved = solver.solve(table.cells)
     result = job.header("tangents") | {"tangent": solved.response[:, :3], "stress_33": solved.response[:, 3]}
     if model:
         result |= {"error_estimate": solved.estimate, "by_hf": solved.by_hf}

@@ -18,7 +18,7 @@ from ..micro.condensed.table import RADII, TERMS, Table, covers
 from ..micro.engine import Engine
 from ..micro.material import Material
 from ..microstructure.discs import Discs
-from ..parallel.stack import require
+from ..parallel.stack import load, require
 from ..parallel.team import Team
 from .progress import Progress, say
 from .settings import Settings
@@ -57,6 +57,10 @@ class Job:
         updated = getattr(self.settings, section).model_copy(update=values)
         return replace(self, settings=self.settings.model_copy(update={section: updated}))
 
+    def on(self, team: Team) -> "Job":
+        """The same job for some of the ranks, each a group of its own."""
+        return Job(team, Team(), self.settings)
+
     def can_condense(self, cells: Array | None = None) -> bool:
         family = self.settings.window.family
         return type(family) is Discs and covers(family.bounds if cells is None else cells)
@@ -68,13 +72,20 @@ class Job:
             raise InputError(f"the condensed engine takes discs of radius {RADII[0]} to {RADII[1]}; use the fem engine")
         return asked or ("condensed" if self.can_condense(cells) else "fem")
 
-    def engine(self, cells: Array | None = None, table: Table | None = None) -> Engine:
+    def engine(self, name: str | None = None, table: Table | None = None) -> Engine:
+        """On all ranks."""
         window, material = self.settings.window, self.settings.lattice_material
-        if self.engine_name(cells) == "condensed":
+        if (name or self.engine_name()) == "condensed":
             from ..micro.condensed.engine import CondensedEngine
 
             return CondensedEngine(window, material, table or self.table())
+        self.start_fenicsx()
         return self.fem_engine()
+
+    def start_fenicsx(self) -> None:
+        """PETSc's start waits for every rank, so it cannot be left to those that get some work."""
+        self.world.together(lambda: require("dolfinx"))
+        self.world.together(lambda: bool(load("dolfinx.fem.petsc")))
 
     def fem_engine(self) -> Any:
         from ..micro.fem.engine import FemEngine
@@ -92,7 +103,8 @@ class Job:
             return Table(material, coefficients)
         from ..micro.condensed.unit_cell import build_table
 
-        self.world.together(lambda: require("dolfinx", "gmsh"))
+        self.world.together(lambda: require("gmsh"))
+        self.start_fenicsx()
         self.say("condensing the unit cell, once for this material")
         table = build_table(self.world, material)
         header = make_header("table", {"material": material.to_dict()})

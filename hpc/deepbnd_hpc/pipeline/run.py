@@ -10,9 +10,10 @@ from ..errors import FailedCells
 from ..files.atomic import write_json
 from ..files.hdf5 import reading
 from ..files.header import read_json
+from ..parallel.held import Held
 from ..parallel.stack import load, require
 from . import basis, comparison, evaluate, snapshots, train
-from .case import Case, build_case, read_part
+from .case import Case, hold_case, hold_part
 from .config import check_lattice_phases
 from .fe2 import SUMMARY, case_depends_on
 from .folder import Stage, working_in
@@ -31,14 +32,14 @@ RESULTS = {
 _NEEDS = {"snapshots": (), "basis": ("slepc4py",), "train": ("torch",), "evaluate": (), "fe2": ("dolfinx",)}
 
 
-def stages_of(job: Job, case: Case | None) -> list[Stage]:
+def stages_of(job: Job, held: Held[Case] | None) -> list[Stage]:
     settings, record, engine = job.settings, job.settings.record(), job.engine_name()
     solver = {"engine": engine} | ({"mesh_size": settings.micro.mesh_size} if engine == "fem" else {})
     data = {key: record[key] for key in ("microstructure", "dataset")}
     data |= {"material": settings.lattice_material.to_dict(), "micro": solver}
     modes = data | {"basis": record["basis"], "recipe": settings.training.recipe}
     model = modes | {"training": vars(settings.training.resolved())}
-    part = case and case_depends_on(job, case) | {"cells": fingerprint(case.cells)}
+    part = held and held.on_root(lambda case: case_depends_on(job, case) | {"cells": fingerprint(case.cells)})
     definition = settings.micro.model_dump(include={"tangent", "tolerance"})
     return [
         Stage("snapshots", data, (snapshots.FILE, f"{snapshots.FILE}.partial", FAILURES), precious=True),
@@ -65,7 +66,7 @@ def stage_names(job: Job, last: str) -> list[str]:
     return [name for name in names if name != "fe2" or job.settings.macro is not None]
 
 
-def check_request(job: Job, folder: Path, last: str) -> Case | None:
+def check_request(job: Job, folder: Path, last: str) -> Held[Case] | None:
     """All that can be found wrong before any work."""
     names = stage_names(job, last)
     check_lattice_phases(job.settings)
@@ -73,7 +74,7 @@ def check_request(job: Job, folder: Path, last: str) -> Case | None:
     snapshots.check_size(job, folder)
     if "train" in names:
         train.check_size(job)
-    return build_case(job, read_part(job)) if job.settings.macro else None
+    return hold_case(job, hold_part(job)) if job.settings.macro else None
 
 
 @contextmanager

@@ -204,6 +204,7 @@ class MacroSection(Loads):
     probes: dict[str, Pair] | None = None
     zoom: list[str] | None = None
     hotspots: Annotated[int, Field(ge=0, le=100)] = 3
+    ranks: Count | None = None
     petsc: dict[str, str | int | float | bool] = {}
 
     @model_validator(mode="after")

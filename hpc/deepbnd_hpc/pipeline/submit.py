@@ -10,7 +10,7 @@ from ..files.atomic import write_bytes
 from ..parallel import slurm
 from ..parallel.launch import find_mpiexec
 from ..parallel.team import Team
-from .case import build_case, read_part
+from .case import hold_case, hold_part
 from .config import check_lattice_phases, find_config, load_settings, packaged
 from .folder import working_in
 from .job import Job
@@ -95,7 +95,7 @@ def submit(config: str, folder: Path, group_size: int, overwrite: bool, dry_run:
     slurm.require_slurm()
     if section.jobs != "fe2":
         # A folder that belongs to another run is refused now, not after the wait in the queue.
-        stages = stages_of(job, build_case(job, read_part(job, check=False)) if job.settings.macro else None)
+        stages = stages_of(job, hold_case(job, hold_part(job, check=False)) if job.settings.macro else None)
         with working_in(job, folder, "run", stages, len(stages), overwrite):
             pass
     ids: list[str] = []

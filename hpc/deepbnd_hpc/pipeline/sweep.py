@@ -5,13 +5,15 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..aliases import Array
 from ..errors import CellError, DeepBNDError
 from ..files.atomic import to_json
-from ..files.chunks import Chunk, ChunkFile, Columns, partial_name, split_into_chunks
+from ..files.chunks import Chunk, ChunkFile, Columns, Inputs, partial_name, split_into_chunks
+from ..microstructure.window import blocks
 from ..parallel.sharing import let_others_through, share_out
 from .job import Job
 
@@ -40,7 +42,8 @@ class Sweep:
         cells = self.cells(chunk.group, chunk.rows)
         results = {name: np.full((len(cells), *shape), np.nan, kind) for name, (shape, kind) in self.columns.items()}
 
-        def attempt(start: int, stop: int) -> None:
+        # Not recursive: a closure that names itself would keep each chunk alive until a garbage collection.
+        def succeeds(start: int, stop: int) -> bool:
             rows = slice(chunk.rows.start + start, chunk.rows.start + stop)
             try:
                 solved = self.solve(cells[start:stop], chunk.group, rows)
@@ -52,11 +55,13 @@ class Sweep:
                 if stop - start == 1:
                     record = {"set": chunk.group, "row": rows.start, "reason": str(error)}
                     failures.append(to_json(record | {"stage": self.label, "parameters": cells[start].ravel()}))
-                for single in range(start, stop) if stop - start > 1 else ():
-                    attempt(single, single + 1)
+                return False
+            return True
 
-        for start in range(0, len(cells), self.batch):
-            attempt(start, min(start + self.batch, len(cells)))
+        for batch in blocks(len(cells), self.batch):
+            if not succeeds(batch.start, batch.stop) and batch.stop - batch.start > 1:
+                for single in range(batch.start, batch.stop):
+                    succeeds(single, single + 1)
             let_others_through(self.job.world)
         return results
 
@@ -75,7 +80,7 @@ class Sweep:
         share_out(self.job.world, self.job.group, len(todo), work)
         progress.finish()
 
-    def in_memory(self) -> tuple[dict[str, dict[str, Array]], list[dict[str, object]]]:
+    def in_memory(self) -> tuple[dict[str, dict[str, Array]], list[dict[str, Any]]]:
         """The results by set and column, and the failed cells, on every rank."""
         results = {
             group: {name: np.zeros((count, *shape), kind) for name, (shape, kind) in self.columns.items()}
@@ -94,16 +99,15 @@ class Sweep:
                 self.job.world.add(values)
         return results, [json.loads(line) for lines in self.job.world.gather(failed) for line in lines]
 
-    def prepare(self, path: Path, kind: str, inputs: Callable[[], dict[str, Array]] = dict) -> ChunkFile:
-        """Open the unfinished file of `path`, after making it if there is none."""
-        partial, header = partial_name(path), self.job.header(kind)
+    def open_file(self, path: Path, kind: str, inputs: Callable[[], Inputs]) -> ChunkFile:
+        """On one rank: open the unfinished file of `path`, after making it if there is none."""
+        partial = partial_name(path)
+        if not partial.exists():
+            ChunkFile.create(partial, self.job.header(kind), self.counts, self._chunk_rows, self.columns, inputs())
+        return ChunkFile.open(partial, kind)
 
-        def prepare() -> ChunkFile:
-            if not partial.exists():
-                ChunkFile.create(partial, header, self.counts, self._chunk_rows, self.columns, inputs())
-            return ChunkFile.open(partial, kind)
-
-        return self.job.world.on_root(prepare)
+    def prepare(self, path: Path, kind: str, inputs: Callable[[], Inputs] = dict) -> ChunkFile:
+        return self.job.world.on_root(lambda: self.open_file(path, kind, inputs))
 
     def fill(self, file: ChunkFile, part: tuple[int, int] | None = None) -> None:
         """Solve the missing chunks and finish the file. With `part` (i, n), only every n-th chunk from the i-th."""

@@ -12,8 +12,9 @@ from ..macro.solution import Solution, nearest_site
 from ..micro.conditions import by_definition
 from ..micro.fem.zoom import CoreField, core_field
 from ..micro.material import von_mises
-from .case import PLAIN, Case, macro_of
+from .case import PLAIN, Case
 from .cells import CellSolver, Solved
+from .settings import MacroSection
 
 FOLDER = "zoom"
 REFINEMENT = 0.5
@@ -28,8 +29,26 @@ class Site(NamedTuple):
     strain: Array
 
 
-def choose_sites(solver: CellSolver, case: Case, name: str, solution: Solution) -> list[Site]:
-    macro, sites = macro_of(solver.job.settings), []
+class SolvedCell(NamedTuple):
+    parameters: Array
+    """(1, size, size, p)."""
+    response: Array
+    by_hf: bool
+
+
+def choose(
+    macro: MacroSection, case: Case, solved: Solved, solutions: dict[str, Solution]
+) -> tuple[list[Site], dict[int, SolvedCell]]:
+    """The sites of all load cases, and their cells by number."""
+    sites = [site for name, solution in solutions.items() for site in _sites(macro, case, name, solution)]
+    return sites, {
+        cell: SolvedCell(case.cells[[cell]], solved.response[cell], solved.by_hf is not None and solved.by_hf[cell])
+        for cell in sorted({site.cell for site in sites})
+    }
+
+
+def _sites(macro: MacroSection, case: Case, name: str, solution: Solution) -> list[Site]:
+    sites = []
     for label in case.probes if macro.zoom is None else macro.zoom:
         probe = case.probes[label]
         _, strains, stresses = solution.sides_of(probe)
@@ -53,22 +72,20 @@ def _highest_first(values: Array) -> Array:
     return np.argsort(-np.round(values / (np.abs(values).max() or 1), 8), kind="stable")
 
 
-def field_of(solver: CellSolver, solved: Solved, index: int) -> CoreField:
-    job, cell = solver.job, solver.cells[index : index + 1]
+def field_of(solver: CellSolver, solved: SolvedCell) -> CoreField:
+    job, cell, model = solver.job, solved.parameters, solver.model
     micro, window = job.settings.micro, job.settings.window
     engine = job.changed("micro", mesh_size=REFINEMENT * micro.mesh_size).fem_engine()
     if micro.bc not in ("hf", "deepbnd"):
         return core_field(engine, window.cores(cell)[0], micro.bc)
-    trusted = solver.model is not None and solved.by_hf is not None and not solved.by_hf[index]
-    trace = solver.model._predictor.trace(cell) if solver.model and trusted else solver.engine.snapshot(cell).trace
+    trace = model._predictor.trace(cell) if model and not solved.by_hf else solver.engine.snapshot(cell).trace
     field = core_field(engine, window.cores(cell)[0], trace[0])
     return field._replace(stress=by_definition(field.stress, trace, window.core, micro.tangent))
 
 
-def zoom(solver: CellSolver, solved: Solved, sites: list[Site], folder: Path) -> list[dict[str, Any]]:
+def zoom(solver: CellSolver, sites: list[Site], cells: dict[int, SolvedCell], folder: Path) -> list[dict[str, Any]]:
     """One entry for each site. A cell is solved once for all its sites, and the groups share the cells."""
     job, entries = solver.job, dict[int, dict[str, Any]]()
-    cells = sorted({site.cell for site in sites})
 
     def write(number: int, site: Site, field: CoreField) -> None:
         stress, name = field.stress @ site.strain, f"{FOLDER}/{number + 1}.vtu"
@@ -76,12 +93,12 @@ def zoom(solver: CellSolver, solved: Solved, sites: list[Site], folder: Path) ->
         write_fields(
             folder / name, job.header("zoom"), field.mesh.points, field.mesh.cells, values, {"phase": field.phases}
         )
-        mean = von_mises(solved.response[site.cell] @ site.strain)
+        mean = von_mises(cells[site.cell].response @ site.strain)
         entries[number] = site._asdict() | {"von_mises": mean, "peak_von_mises": field.peaks(site.strain), "file": name}
 
     def work() -> None:
-        for cell in cells[job.world.rank // job.group.size :: job.world.size // job.group.size]:
-            field = field_of(solver, solved, cell)
+        for cell in list(cells)[job.world.rank // job.group.size :: job.world.size // job.group.size]:
+            field = field_of(solver, cells[cell])
             for number, site in enumerate(sites):
                 if site.cell == cell:
                     job.group.on_root(partial(write, number, site, field))

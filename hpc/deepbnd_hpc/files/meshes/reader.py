@@ -9,24 +9,25 @@ from ...errors import InputError
 from ...fe.groups import CURVE, POINTS, REGION, Group, GroupedMesh
 from ...fe.triangles import GAUSS, NODES, Triangles
 from ..text import read_bytes
+from . import MESH_FORMATS
 from .abaqus import read_abaqus
 from .gmsh import read_gmsh
 from .raw import RawMesh, Unsupported
 from .vtk import read_vtk
 from .xdmf import read_xdmf
 
-READERS = {".msh": read_gmsh, ".inp": read_abaqus, ".vtu": read_vtk, ".xdmf": read_xdmf, ".xmf": read_xdmf}
+_READERS = {"gmsh": read_gmsh, "abaqus": read_abaqus, "vtk": read_vtk, "xdmf": read_xdmf}
 LIMIT = 2 * 10**9
 _HALVES = np.array([[[0, 1, 2, 4, 5, 8], [0, 2, 3, 8, 6, 7]], [[1, 2, 3, 5, 6, 8], [1, 3, 0, 8, 7, 4]]])
 """The two ways to cut a nine-node quadrilateral."""
 
 
 def read_mesh(path: Path) -> GroupedMesh:
-    if path.suffix.lower() not in READERS:
-        raise InputError(f"{path}: a mesh must be one of {', '.join(READERS)}")
+    if path.suffix.lower() not in MESH_FORMATS:
+        raise InputError(f"{path}: a mesh must be one of {', '.join(MESH_FORMATS)}")
     content = read_bytes(path, LIMIT)
     try:
-        return _build(READERS[path.suffix.lower()](content, path))
+        return _build(_READERS[MESH_FORMATS[path.suffix.lower()]](content, path))
     except InputError:
         raise
     except Unsupported as error:

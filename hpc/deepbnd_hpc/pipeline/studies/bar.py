@@ -13,12 +13,14 @@ from ...files.atomic import write_json
 from ...files.header import read_json
 from ...macro import shapes
 from ...microstructure.window import unit_cell_centres
+from ...parallel.held import held_by
 from .. import train
 from ..case import build_case, load_cases, macro_of, read_part
 from ..comparison import COMPARED, relative
 from ..dns import resolved_lattice
-from ..fe2 import checked_solver, solve_case
+from ..fe2 import checked_solver, solve_part
 from ..job import Job
+from ..model_choice import with_model
 from ..settings import MacroSection
 
 _GAUSS = unit_cell_centres(2).reshape(-1, 2) / np.sqrt(3) + 0.5
@@ -65,8 +67,9 @@ def _one_sample(job: Job, model: Path) -> list[dict[str, Any]]:
             job.world.stop_if_signalled()
             # The periodic core has the macro strain as its mean, so its two tangents are one.
             if (bc, definition) != ("periodic", "local"):
-                solver = checked_solver(job.changed("micro", bc=bc, tangent=definition, model=str(model)), case)
-                found = errors(solve_case(solver, case, None)[1]["main"].displacement)
+                modelled = with_model(job.changed("micro", bc=bc, tangent=definition, model=str(model)))
+                solved = checked_solver(*modelled, held_by(job.world, job.world.size, case)).solve(case.cells)
+                found = errors(solve_part(job, case, solved).solutions["main"].displacement)
             labels = {"rows": rows, "edge_windows": rule, "windows": len(case.cells), "tangent": definition, "bc": bc}
             results.append(labels | found | {"seed": job.settings.micro.seed, "resolved_seconds": seconds})
     return results

@@ -10,10 +10,11 @@ from ...macro import shapes
 from ...macro.solution import MacroProblem, locate_probe
 from .. import train
 from ..case import load_cases
-from ..cells import CellSolver, with_model
+from ..cells import CellSolver
 from ..comparison import COMPARED, probe_errors
 from ..fe2 import write_solution
 from ..job import Job
+from ..model_choice import with_model
 from ..settings import MacroSection
 from ..snapshots import read_sets
 
@@ -37,8 +38,9 @@ def perform(job: Job, folder: Path, own: Path) -> dict[str, Any]:
     responses, costs = {}, {}
     for bc in COMPARED:
         modelled = with_model(job.changed("micro", bc=bc, model=str(folder / train.FILE), tolerance=None))
-        CellSolver(*modelled, pool[: world.size]).solve()
-        solved = CellSolver(*modelled, pool, estimate=False).solve()
+        solver = CellSolver(*modelled, job.engine_name(pool), estimate=False)
+        solver.solve(pool[: world.size])
+        solved = solver.solve(pool)
         world.together(solved.raise_failures)
         responses[bc], costs[bc] = solved.response, solved.summary["seconds"] * world.size / len(pool)
 
