@@ -18,10 +18,10 @@ from ..micro.engine import Engine
 from ..micro.material import Material
 from ..microstructure.window import Window, blocks
 from .estimate import Calibration
-from .predictor import Predictor
+from .predictor import Disagreement, Predictor
 
 SHIPPED = Path(__file__).parents[1] / "data" / "model.h5"
-BATCH = 256
+BATCH = 128
 
 
 class Prediction(NamedTuple):
@@ -114,9 +114,9 @@ class Model:
         core = engine.dirichlet(self._window.cores(cells))
         estimates, by_hf = np.zeros(len(cells)), np.zeros(len(cells), dtype=bool)
         if estimate or tolerance is not None:
-            trace, spread = self._predictor.trace_and_spread(cells, core.reactions)
+            trace, disagreement = self._predictor.trace_and_disagreement(cells, core.reactions)
             response = core.response(trace)
-            estimates = self._bound(cells, spread, response)
+            estimates = self._bound(disagreement, response)
             estimates[self._window.outside_range(cells)] = np.inf
         else:
             trace = self._predictor.trace(cells)
@@ -125,9 +125,9 @@ class Model:
             trace[by_hf], response[by_hf] = engine.snapshot(cells[by_hf])
         return Prediction(by_definition(response, trace, self._window.core, definition), estimates, by_hf)
 
-    def _bound(self, cells: Array, spread: Array, response: Array) -> Array:
-        relative = spread / np.linalg.norm(response[:, :3], axis=(1, 2))
-        return self._calibration.bound(relative, self._predictor.repeats(cells))
+    def _bound(self, disagreement: Disagreement, response: Array) -> Array:
+        relative = disagreement.spread / np.linalg.norm(response[:, :3], axis=(1, 2))
+        return self._calibration.bound(relative, disagreement.repeats)
 
     def _checked(self, cells: ArrayLike, in_range: bool) -> tuple[Array, tuple[int, ...]]:
         window = self._window

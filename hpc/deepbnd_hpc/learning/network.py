@@ -60,5 +60,6 @@ class Submodel:
     history: Array
     """(epochs, 3): the training loss, the validation loss and the seconds spent so far."""
 
-    def coefficients(self, inputs: Array) -> Array:
-        return forward(self.architecture, self.layers, _swish, inputs.astype(np.float32, copy=False))
+    def last_hidden(self, inputs: Array) -> Array:
+        """What the last layer is given."""
+        return forward(self.architecture, [*self.layers[:-1], lambda x: x], _swish, inputs.astype(np.float32, copy=False))

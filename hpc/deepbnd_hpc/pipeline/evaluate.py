@@ -58,7 +58,7 @@ def _solve_cells(job: Job, folder: Path) -> None:
             window.cores(cells),
         )
         core = engine.dirichlet(cores)
-        predicted, spread = model._predictor.trace_and_spread(cells, core.reactions)
+        predicted, disagreement = model._predictor.trace_and_disagreement(cells, core.reactions)
         macro = {"deepbnd": core.response(predicted), "linear": core.linear}
         macro |= {bc: CORE_CONDITIONS[bc](engine, cores) for bc in CONDITIONS if bc not in macro}
         local = macro | {"deepbnd": by_definition(macro["deepbnd"], predicted, window.core, "local")}
@@ -67,7 +67,7 @@ def _solve_cells(job: Job, folder: Path) -> None:
             "tangent_error": np.stack([relative_error(macro[bc], exact) for bc in CONDITIONS], axis=1),
             "local_tangent_error": np.stack([relative_error(local[bc], exact_local) for bc in CONDITIONS], axis=1),
             "squared_trace_error": squared_trace_errors(model._predictor, predicted, trace),
-            "estimate": model._bound(cells, spread, macro["deepbnd"]),
+            "estimate": model._bound(disagreement, macro["deepbnd"]),
         }
 
     def cells(name: str, rows: slice) -> Array:

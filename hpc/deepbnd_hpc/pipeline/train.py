@@ -17,6 +17,7 @@ from ..learning.model_file import write_model
 from ..learning.network import Submodel
 from ..learning.predictor import Predictor
 from ..micro.boundary import boundary_of
+from ..microstructure.window import blocks
 from ..parallel import signals
 from ..parallel.ddp import choose_device, process_group
 from ..parallel.memory import check_memory
@@ -103,9 +104,8 @@ def train_predictor(job: Job, folder: Path, bases: dict[str, Basis], checkpoints
 def _calibrate(job: Job, folder: Path, predictor: Predictor) -> Calibration:
     cells, traces, reactions = job.world.together(lambda: read_samples(job, folder, ["validation"], job.world))
     pairs = np.empty((2, len(cells)))
-    for start in range(0, len(cells), BATCH):
-        rows = slice(start, start + BATCH)
-        predicted, pairs[0, rows] = predictor.trace_and_spread(cells[rows], reactions[rows])
+    for rows in blocks(len(cells), BATCH):
+        predicted, (pairs[0, rows], _) = predictor.trace_and_disagreement(cells[rows], reactions[rows])
         pairs[1, rows] = np.linalg.norm(reactions[rows] @ (predicted - traces[rows]).transpose(0, 2, 1), axis=(1, 2))
     return calibrate(*np.hstack(job.world.gather(pairs)))
 

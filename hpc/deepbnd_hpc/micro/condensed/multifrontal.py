@@ -5,7 +5,7 @@ from numba import njit, uint64
 
 from ...aliases import Array
 from .plan import Plan
-from .tiles import TILE, eliminate
+from .tiles import TILE, eliminate, eliminate_last
 
 LOADS = 3
 
@@ -100,7 +100,10 @@ def solve(plan: Plan, coefficients: Array, arguments: Array, memory: Array, bord
                     below = plan.fronts[child]
                     _add_child(front, height, places, rows, memory[below[0] :], below[2], below[3])
             first_input = last_input
-            eliminate(front, pivots, height, width)
+            if number == len(plan.fronts) - 1 and not len(plan.solved):
+                eliminate_last(front, pivots, width)
+            else:
+                eliminate(front, pivots, height, width)
         for j in range(border.shape[2]):
             for i in range(border.shape[1]):
                 entry = _column(pivots + max(i, j), height) + uint64(TILE * (pivots + min(i, j)))

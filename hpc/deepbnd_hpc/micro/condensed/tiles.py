@@ -89,6 +89,32 @@ def _substitute(_: Any, memory: Any, tile: Any, pivot: Any) -> Any:
     return types.void(memory, types.int64, types.int64), emit
 
 
+@intrinsic
+def _substitute_back(_: Any, memory: Any, tile: Any, pivot: Any, above: Any) -> Any:
+    """tile ← U⁻¹ tile for a factorised pivot tile, and its share is taken from the `above` rows over it."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        rows = _Rows(context, builder, signature, arguments)
+        tile, pivot, above = arguments[1:]
+        solved: dict[int, Any] = {}
+
+        def less_solved(row: Any, factors: Any) -> Any:
+            for k, later in solved.items():
+                row = rows.less_product(row, rows.broadcast(factors, k), later)
+            return row
+
+        for i in reversed(range(TILE)):
+            row = less_solved(rows.load(tile, i), builder.add(pivot, _INDEX(TILE * i)))
+            solved[i] = builder.fmul(row, rows.broadcast(pivot, TILE * i + i))
+            rows.store(solved[i], tile, i)
+        with cgutils.for_range(builder, above) as loop:
+            step = builder.mul(builder.add(loop.index, _INDEX(1)), _INDEX(TILE))
+            target = builder.sub(tile, step)
+            rows.store(less_solved(rows.load(target, 0), builder.sub(pivot, step)), target, 0)
+
+    return types.void(memory, types.int64, types.int64, types.int64), emit
+
+
 @njit(cache=True, error_model="numpy", inline="always")
 def _factorise_pivot(tile: Array) -> None:
     """Leaves U, with the reciprocals of its diagonal."""
@@ -114,3 +140,17 @@ def eliminate(front: Array, pivots: int, height: int, width: int) -> None:
                     _factorise_pivot(front[tile : tile + TILE * TILE])
                 else:
                     _substitute(front, tile, i * height + TILE * i)
+
+
+@njit(cache=True, error_model="numpy")
+def eliminate_last(front: Array, pivots: int, width: int) -> None:
+    """Like `eliminate` for a front with one tile of further rows, but the factor of its further columns is not formed.
+
+    Solving for those eight rows costs a third of substituting into all columns.
+    """
+    height, border = pivots + TILE, pivots * (pivots + TILE)
+    eliminate(front, pivots, height, height)
+    for i in range(pivots - TILE, -1, -TILE):
+        _substitute_back(front, border + TILE * i, i * height + TILE * i, i)
+    for j in range(height, width, TILE):
+        _subtract_product(front, j * height + TILE * pivots, border, j * height, pivots)
