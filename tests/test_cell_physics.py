@@ -81,3 +81,11 @@ def test_the_out_of_plane_stress_is_averaged_by_phase(bc):
 
 def test_von_mises_of_tension_and_of_shear():
     assert np.allclose(von_mises(np.array([[2.0, 0, 0, 0], [0, 0, 1, 0], [5, 5, 0, 5]])), [2, np.sqrt(3), 0])
+
+
+@pytest.mark.parametrize("core", [1, 2, 3])
+def test_the_dense_and_the_compiled_core_agree(core):
+    compiled, cores = engine("condensed", Window(size=core, core=core)), random_radii(2, core, core, 1)
+    dense = condensed.CondensedEngine(compiled.window, compiled.material, compiled.table, few=True)
+    for ours, theirs in zip(dense.dirichlet(cores), compiled.dirichlet(cores)):
+        assert distance(ours, theirs) < 1e-11

@@ -1,3 +1,4 @@
+import json
 import shutil
 import sys
 
@@ -116,6 +117,13 @@ def test_predicting_needs_only_numpy_numba_and_h5py(model):
     assert float(execute(sys.executable, "-c", script).stdout) == pytest.approx(
         model.tangent(np.full((6, 6), 0.2))[0, 0]
     )
+
+
+def test_the_command_gives_the_same_tangent_for_a_few_cells_without_starting_numba(model, tmp_path):
+    np.save(tmp_path / "cells.npy", radii := random_radii(3, 6, 6))
+    script = "import sys; sys.modules['numba'] = None; from deepbnd_hpc.cli.main import main; main()"
+    execute(sys.executable, "-c", script, "homogenise", "cells.npy", "-o", "c.json", cwd=tmp_path)
+    assert distance(json.loads((tmp_path / "c.json").read_text())["tangent"], model.tangent(radii)) < 1e-7
 
 
 def test_a_newer_or_damaged_model_file_is_refused(tmp_path):

@@ -1,5 +1,7 @@
 """Start-up, and how errors end the command on all ranks."""
 
+import atexit
+import gc
 import os
 import sys
 import time
@@ -53,6 +55,8 @@ def _fail(world: "Team", farewell: "Team", error: BaseException) -> NoReturn:
 def main() -> None:
     arguments = make_parser().parse_args()
     launch.use_one_thread()
+    # Searching the libraries' objects for cycles at exit takes a third of a second, and frees nothing of use.
+    atexit.register(gc.freeze)
     if arguments.command in _RESUMABLE:
         signals.listen()
     warnings.formatwarning = lambda message, *_, **__: f"deepbnd: warning: {message}\n"

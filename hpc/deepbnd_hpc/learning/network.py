@@ -62,4 +62,6 @@ class Submodel:
 
     def last_hidden(self, inputs: Array) -> Array:
         """What the last layer is given."""
-        return forward(self.architecture, [*self.layers[:-1], lambda x: x], _swish, inputs.astype(np.float32, copy=False))
+        return forward(
+            self.architecture, [*self.layers[:-1], lambda x: x], _swish, inputs.astype(np.float32, copy=False)
+        )

@@ -47,11 +47,13 @@ class CellSolver:
     model: Model | None
     engine_name: str
     estimate: bool = True
+    few: bool = False
+    """Whether starting quickly matters more than solving quickly."""
 
     @cached_property
     def engine(self) -> Engine:
         """The first use must be on all ranks."""
-        return self.job.engine(self.engine_name, self.model._table if self.model else None)
+        return self.job.engine(self.engine_name, self.model._table if self.model else None, self.few)
 
     def out_of_range(self, cells: Array) -> tuple[int, int, str] | None:
         """A cell on which the network would have to extrapolate."""

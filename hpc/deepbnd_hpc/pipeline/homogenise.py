@@ -14,6 +14,8 @@ from .config import check_lattice_phases
 from .job import Job
 from .model_choice import with_model
 
+FEW = 100
+
 
 def _as_in_header(job: Job, path: Path) -> Job:
     """The family and the window that the table's header names, where the settings leave them open."""
@@ -44,7 +46,7 @@ def homogenise_cells(job: Job, source: Path | Array) -> dict[str, Any]:
     else:
         table = CellTable(Path("cells"), window.as_cells(source)[0])
         table.refuse(window, window.first_fault(table.cells))
-    solver = CellSolver(job, model, job.engine_name(table.cells))
+    solver = CellSolver(job, model, job.engine_name(table.cells), few=0 < len(table.cells) <= FEW)
     table.refuse(window, solver.out_of_range(table.cells))
     solved = solver.solve(table.cells)
     result = job.header("tangents") | {"tangent": solved.response[:, :3], "stress_33": solved.response[:, 3]}

@@ -72,13 +72,13 @@ class Job:
             raise InputError(f"the condensed engine takes discs of radius {RADII[0]} to {RADII[1]}; use the fem engine")
         return asked or ("condensed" if self.can_condense(cells) else "fem")
 
-    def engine(self, name: str | None = None, table: Table | None = None) -> Engine:
+    def engine(self, name: str | None = None, table: Table | None = None, few: bool = False) -> Engine:
         """On all ranks."""
         window, material = self.settings.window, self.settings.lattice_material
         if (name or self.engine_name()) == "condensed":
             from ..micro.condensed.engine import CondensedEngine
 
-            return CondensedEngine(window, material, table or self.table())
+            return CondensedEngine(window, material, table or self.table(), few)
         self.start_fenicsx()
         return self.fem_engine()
 

@@ -10,17 +10,26 @@ from ...microstructure.window import Window
 from ..boundary import DEGREE, boundary_of
 from ..engine import DirichletCore, Snapshot
 from ..material import Material
-from . import multifrontal, skeleton
+from . import dense, skeleton
 from .plan import Plan, make_plan
 from .table import DISPLACEMENT, RADII, STRAIN, STRESS, Table, covers, series_argument
 
 OUTER_DEGREE = 7
 """Of the sides outside the core, whose errors reach the core weakened."""
+_MEANS = np.concatenate([STRESS, DISPLACEMENT])
 _NONE = np.zeros(0, dtype=int)
 
 
+def _covered(cells: Array) -> Array:
+    if not covers(cells):
+        raise InputError(f"the condensed engine takes radii from {RADII[0]} to {RADII[1]}; use the fem engine")
+    return cells.astype(float)
+
+
 class CondensedEngine:
-    def __init__(self, window: Window, material: Material, table: Table) -> None:
+    def __init__(self, window: Window, material: Material, table: Table, few: bool = False) -> None:
+        """For `few` cells, small cores are solved without Numba, whose start would take longer."""
+        self._dense = few and window.core <= 3
         self.window, self.material, self.table = window, material, table
         self.batch = max(1, 64 * 216 // window.size**3)
         self._modulus = material.matrix[0]
@@ -48,15 +57,18 @@ class CondensedEngine:
 
     def _core_means(self, cores: Array) -> tuple[Array, Array]:
         """Mean stress and displacement: (n, 6, 3) per unit strain and (n, 6, boundary size) per unit of trace."""
-        plan, from_trace = self._dirichlet_problem
-        border = self._solve(plan, cores, 6, len(from_trace))[0]
+        unknowns, kept, from_trace = self._clamped_core
+        if self._dense:
+            border = np.array([dense.condense(self.table, core, unknowns, _MEANS, kept) for core in _covered(cores)])
+        else:
+            border = self._solve(self._dirichlet_problem, cores, 6, len(kept))[0]
         reactions = border[:, :, 6:].reshape(-1, len(from_trace)) @ from_trace
         return border[:, :, :3] / self.window.core**2, reactions.reshape(len(cores), 6, len(from_trace))
 
     def _solve(self, plan: Plan, cells: Array, rows: int, kept: int = 0) -> tuple[Array, Array]:
-        if not covers(cells):
-            raise InputError(f"the condensed engine takes radii from {RADII[0]} to {RADII[1]}; use the fem engine")
-        arguments = series_argument(cells.reshape(len(cells), cells.shape[1] ** 2).astype(float))
+        from . import multifrontal
+
+        arguments = series_argument(_covered(cells).reshape(len(cells), cells.shape[1] ** 2))
         memory = np.empty(plan.memory + 8)
         aligned = memory[-memory.ctypes.data % 64 // 8 :]
         border, wanted = np.empty((len(cells), rows, rows + kept)), np.empty((len(cells), 3, len(plan.wanted)))
@@ -78,11 +90,16 @@ class CondensedEngine:
         return make_plan(skeleton.unknowns_of(functions), STRESS[:3], np.arange(2), _NONE, wanted), to_trace.T.copy()
 
     @cached_property
-    def _dirichlet_problem(self) -> tuple[Plan, Array]:
+    def _clamped_core(self) -> tuple[Array, Array, Array]:
+        """Its unknowns, those on its boundary, and the matrix from forces on these to means per unit of trace."""
         functions = skeleton.uniform_functions(self.window.core, self.window.core)
         kept, to_trace = self._on_core_boundary(functions)
-        plan = make_plan(skeleton.unknowns_of(functions), np.concatenate([STRESS, DISPLACEMENT]), _NONE, kept, _NONE)
-        return plan, np.linalg.inv(to_trace) / self.window.core**2
+        return skeleton.unknowns_of(functions), kept, np.linalg.inv(to_trace) / self.window.core**2
+
+    @cached_property
+    def _dirichlet_problem(self) -> Plan:
+        unknowns, kept, _ = self._clamped_core
+        return make_plan(unknowns, _MEANS, _NONE, kept, _NONE)
 
     @cached_property
     def _periodic_problem(self) -> Plan:

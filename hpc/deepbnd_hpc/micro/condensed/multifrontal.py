@@ -4,8 +4,8 @@ import numpy as np
 from numba import njit, uint64
 
 from ...aliases import Array
-from .plan import Plan
-from .tiles import TILE, eliminate, eliminate_last
+from .plan import TILE, Plan
+from .tiles import eliminate, eliminate_last
 
 LOADS = 3
 

@@ -13,8 +13,8 @@ import numpy as np
 from ...aliases import Array
 from .skeleton import UNKNOWNS
 from .table import orbits
-from .tiles import TILE
 
+TILE = 8
 LEAF_CELLS = 4
 
 

@@ -14,8 +14,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ...aliases import Array
+from .plan import TILE
 
-TILE = 8
 _ROW = ir.VectorType(ir.DoubleType(), TILE)
 _INDEX = ir.IntType(64)
 # Narrower vector units have registers for half a tile only.
