@@ -156,6 +156,7 @@ def test_a_list_of_materials_may_hold_more_than_the_mesh(tmp_path):
     assert distance(tangent(two_layers(tmp_path / "cell.msh"), config), laminate()) < 1e-8
 
 
+@pytest.mark.filterwarnings("error:PETSc did not use")
 def test_petsc_options_reach_the_solver(tmp_path):
     path = two_layers(tmp_path / "cell.msh")
 
@@ -169,3 +170,7 @@ def test_petsc_options_reach_the_solver(tmp_path):
     )
     with pytest.raises(InputError, match="PETSc refuses"):
         solved(pc_type="nonsense")
+    # Older PETSc cannot tell which options it has used.
+    if hasattr(load("petsc4py.PETSc").Options, "used"):
+        with pytest.warns(UserWarning, match="did not use the option pc_typo"):
+            solved(pc_typo="jacobi")

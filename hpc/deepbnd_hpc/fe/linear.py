@@ -50,7 +50,8 @@ def make_solver(resources: ExitStack, matrix: Any, symmetric: bool, options: Opt
     except petsc.Error as error:
         raise InputError(f"PETSc refuses the options {given}: {str(error).splitlines()[-1]}") from error
     for key in given if hasattr(database, "used") else ():
-        if not database.used(key):
+        # Unlike its other methods, this one does not add the prefix.
+        if not database.used(PREFIX + key):
             warnings.warn(f"PETSc did not use the option {key}; is it misspelled?", stacklevel=1)
     return solver
 
