@@ -72,7 +72,8 @@ class GroupedMesh:
         if group.dimension == POINTS:
             edges = mesh.boundary_edges()
             return edges[np.isin(edges[:, :2], group.members).all(axis=1)]
-        edges = mesh.edges
+        touching = np.isin(mesh.cells[:, :3], group.members).any(axis=1)
+        edges = mesh.subset(touching).edges
         edges = edges[np.isin(mesh.edge_keys(edges), mesh.edge_keys(group.members))]
         return edges[np.unique(mesh.edge_keys(edges), return_index=True)[1]]
 

@@ -111,7 +111,8 @@ class Triangles:
     @property
     def edges(self) -> Array:
         """(3 m, 2 or 3): start, end and middle node, with the cell on the left."""
-        return self.cells[:, EDGES[:, : 2 if self.nodes == 3 else 3]].reshape(3 * len(self.cells), -1)
+        width = 2 if self.nodes == 3 else 3
+        return self.cells[:, EDGES[:, :width]].reshape(-1, width)
 
     def edge_integrals(self, edges: Array) -> tuple[Array, Array]:
         """Over `edges`, the integral of each node's function (n,), and of it times the outward normal (n, 2)."""
@@ -151,13 +152,19 @@ class Triangles:
         flipped = self.cells[:, [0, 2, 1, 5, 4, 3][: self.nodes]]
         return Triangles(self.points, np.where(self.determinants(CENTRE) < 0, flipped, self.cells))
 
+    @cached_property
+    def _boxes(self) -> tuple[Array, Array, Array]:
+        """Each cell's bounding box, widened by a margin for its curved edges, and that margin."""
+        corners = self.points[self.cells.T]
+        low, high = corners.min(axis=0), corners.max(axis=0)
+        margin = 0.3 * (high - low).max(axis=1, keepdims=True)
+        return low - margin, high + margin, margin
+
     def locate(self, point: Array, slack: float = 1e-6) -> tuple[Array, Array]:
         """The cells that hold `point`, and its reference coordinates in each."""
-        corners = self.points[self.cells] - point
-        low, high = corners.min(axis=1), corners.max(axis=1)
-        margin = 0.3 * (high - low).max(axis=1, keepdims=True)
-        near = np.flatnonzero(((low <= margin) & (high >= -margin)).all(axis=1))
-        corners, reference = corners[near], np.full((len(near), 2), 1 / 3)
+        low, high, margin = self._boxes
+        near = np.flatnonzero(((low <= point) & (point <= high)).all(axis=1))
+        corners, reference = self.points[self.cells[near]] - point, np.full((len(near), 2), 1 / 3)
         for _ in range(12):
             miss = np.einsum("mn,mni->mi", shape_values(reference, self.nodes), corners)
             jacobians = np.einsum("mni,mnj->mij", corners, shape_slopes(reference, self.nodes))

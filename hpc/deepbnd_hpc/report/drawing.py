@@ -16,6 +16,8 @@ COLOURS = {
     "taylor": "#999999",
 }
 _QUARTERS = [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]
+_TOO_SMALL_TO_CURVE = 50_000
+"""With more triangles than this, each has a few pixels."""
 
 
 def panels(rows: int, columns: int, width: float = 4.2, height: float = 3.4, **options: Any) -> tuple[Figure, Any]:
@@ -32,6 +34,8 @@ def paint(
     axes: Any, points: Array, cells: Array, values: Array, title: str, at_nodes: bool = False, **options: Any
 ) -> Any:
     """A field on triangles or quadrilaterals, given by cell or by node."""
+    if cells.shape[1] == 6 and len(cells) > _TOO_SMALL_TO_CURVE:
+        cells = cells[:, :3]
     pieces = {3: [[0, 1, 2]], 4: [[0, 1, 2], [0, 2, 3]], 6: _QUARTERS}[cells.shape[1]]
     triangles = cells[:, pieces].reshape(-1, 3)
     if at_nodes:
