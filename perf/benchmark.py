@@ -6,6 +6,7 @@ python perf/benchmark.py all --ranks 1 2
 import argparse
 import json
 import shlex
+import statistics
 import sys
 import tempfile
 from pathlib import Path
@@ -23,10 +24,19 @@ def speed(*_):
     return json.loads(watched([sys.executable, HERE / "speed.py"])[0].splitlines()[-1])
 
 
+def medians(runs):
+    if isinstance(runs[0], dict):
+        return {key: medians([run[key] for run in runs]) for key in runs[0]}
+    return statistics.median(runs) if isinstance(runs[0], float) else runs[0]
+
+
 def scaling(options, scratch):
-    return {
-        "ranks": {n: worker(options.launcher, n, "scaling.py", scratch / "work") for n in sorted({1, *options.ranks})}
-    }
+    """The rank counts take turns, so that a slow spell of the machine does not fall on one of them."""
+    runs = {n: [] for n in sorted({1, *options.ranks})}
+    for _ in range(options.rounds):
+        for n, done in runs.items():
+            done.append(worker(options.launcher, n, "scaling.py", scratch / "work", options.size))
+    return {"rounds": options.rounds, "ranks": {n: medians(done) for n, done in runs.items()}, "runs": runs}
 
 
 def growth(options, scratch):
@@ -45,10 +55,9 @@ def plot(measured, path):
     ranks = sorted(map(int, measured))
     for axes, kind in zip(figure.subplots(1, 2, sharey=True), ("strong", "weak")):
         for name, task in measured["1"]["tasks"].items():
-            ideal = [task[kind] / (n if kind == "strong" else 1) for n in ranks]
-            axes.plot(
-                ranks, [best / measured[str(n)]["tasks"][name][kind] for best, n in zip(ideal, ranks)], "o-", label=name
-            )
+            times = {n: run[name][kind] for n in ranks if name in (run := measured[str(n)]["tasks"])}
+            efficiency = [task[kind] / time / (n if kind == "strong" else 1) for n, time in times.items()]
+            axes.plot(list(times), efficiency, "o-", label=name)
         axes.set(title=f"{kind} scaling", xscale="log", xlabel="ranks", ylabel="parallel efficiency", ylim=(0, 1.15))
         axes.set_xticks(ranks, list(map(str, ranks)))
         axes.set_xticks([], minor=True)
@@ -73,6 +82,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=("all", *MEASUREMENTS, "page"))
     parser.add_argument("--ranks", type=int, nargs="+", default=[1, 2])
+    parser.add_argument("--rounds", type=int, default=5, help="of the scaling runs")
+    parser.add_argument("--size", type=float, default=1, help="a factor on the cells and snapshots of the scaling runs")
     parser.add_argument("--launcher", type=shlex.split, default=[launch.find_mpiexec()], help="it is given -n N")
     parser.add_argument("--out", type=Path, default=RESULTS, help="if given, the page goes there too, not to docs/")
     options = parser.parse_args()

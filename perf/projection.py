@@ -2,13 +2,15 @@
 
 from math import ceil, log2
 
+from deepbnd_hpc.pipeline.case import MACRO_RANKS
+
 RANKS = (64, 256, 1024, 4096)
 LATENCY = 5e-6
 LINK = 5e9
 FILE_SYSTEM = 2e9
 FILE_OPERATION = 1e-4
 SNAPSHOTS, SNAPSHOT_BYTES = 66560, 6120
-CELLS, CELL_BYTES = 10**6, 108
+CELLS, CELL_BYTES, PARAMETER_BYTES = 10**6, 108, 288
 GRADIENT_BYTES = 4 * 221_000
 POD_PRODUCTS = 2 * 4 * 45
 
@@ -30,6 +32,11 @@ def project(one_rank):
             serial["prepare_snapshots"] + _sweep(SNAPSHOTS, cost[f"snapshots, {engine}"], rows, SNAPSHOT_BYTES, n)
         )
 
+    def cells(per_cell, rows):
+        """Each rank of the macro solve reads all results."""
+        traffic = CELLS * (2 * PARAMETER_BYTES + MACRO_RANKS * CELL_BYTES) / FILE_SYSTEM
+        return lambda n: CELLS * serial["lay_out_per_cell"] + traffic + _sweep(CELLS, per_cell, rows, CELL_BYTES, n)
+
     models = {
         "66,560 snapshots, condensed": snapshots("condensed", 256),
         "66,560 snapshots, fem": snapshots("fem", 4),
@@ -39,8 +46,9 @@ def project(one_rank):
         "1,000 training steps of 2,048 cells": lambda n: (
             1000 * (serial["training_step"] + 2 * per_batch / n + 2 * GRADIENT_BYTES / LINK + 2 * LATENCY * log2(n))
         ),
-        "1,000,000 FE² cells, deepbnd": lambda n: _sweep(CELLS, cost["FE² cells, deepbnd"], 512, CELL_BYTES, n),
-        "1,000,000 FE² cells, fem hf": lambda n: _sweep(CELLS, cost["snapshots, fem"], 4, CELL_BYTES, n),
+        "1,000,000 FE² cells, deepbnd": cells(cost["FE² cells, deepbnd"], 512),
+        "1,000,000 FE² cells, fem hf": cells(cost["snapshots, fem"], 4),
         "setting up a part of 1,000,000 triangles": lambda n: CELLS * serial["part_per_triangle"],
+        "writing and drawing its fields": lambda n: CELLS * serial["results_per_triangle"],
     }
     return {name: [model(ranks) for ranks in RANKS] for name, model in models.items()}

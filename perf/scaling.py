@@ -1,4 +1,4 @@
-"""The stages on all ranks of this job: `scaling.py FOLDER` prints seconds for fixed and for growing sizes."""
+"""The stages on all ranks of this job: `scaling.py FOLDER FACTOR` prints seconds for fixed and for growing sizes."""
 
 import json
 import shutil
@@ -13,13 +13,17 @@ from deepbnd_hpc.learning.training import Trainer
 from deepbnd_hpc.micro.boundary import boundary_of
 from deepbnd_hpc.microstructure.sampling import latin_hypercube
 from deepbnd_hpc.parallel import ddp, launch
+from deepbnd_hpc.parallel.held import held_by
 from deepbnd_hpc.pipeline import snapshots
-from deepbnd_hpc.pipeline.case import build_case, read_part
-from deepbnd_hpc.pipeline.cells import CellSolver, with_model
+from deepbnd_hpc.pipeline.case import MACRO_RANKS, build_case, read_part
+from deepbnd_hpc.pipeline.cells import CellSolver
 from deepbnd_hpc.pipeline.config import load_settings
+from deepbnd_hpc.pipeline.fe2 import write_solution
 from deepbnd_hpc.pipeline.job import Job
+from deepbnd_hpc.pipeline.model_choice import with_model
+from deepbnd_hpc.report.parts import part_fields
 
-WORLD, FOLDER = launch.world(), Path(sys.argv[1])
+WORLD, FOLDER, FACTOR = launch.world(), Path(sys.argv[1]), float(sys.argv[2])
 
 
 def job_for(**config):
@@ -43,9 +47,9 @@ def make_snapshots(engine):
 
 def fe2_cells(bc):
     def measure(count):
-        job, model = with_model(job_for(micro={"bc": bc}))
-        cells = latin_hypercube(job.settings.window, count, 0)
-        return timed(lambda: CellSolver(job, model, cells).solve(FOLDER / "cells.h5"))
+        solver = CellSolver(*with_model(job_for(micro={"bc": bc})), "condensed")
+        cells = held_by(WORLD, MACRO_RANKS, count).then(lambda _, n: latin_hypercube(solver.job.settings.window, n, 0))
+        return timed(lambda: solver.solve_into(FOLDER / "cells.h5", cells))
 
     return measure
 
@@ -72,10 +76,14 @@ def training(batch, steps=40):
         return timed(lambda: list(trainer.epochs()))
 
 
-def macro_solve(triangles):
+def cooks_membrane(triangles):
     job = job_for(macro={"divisions": round((triangles / 2) ** 0.5)})
     case = build_case(job, read_part(job))
-    responses = np.broadcast_to(job.settings.lattice_material.laws[0], (len(case.cell_of), 1, 4, 3))
+    return case, np.broadcast_to(job.settings.lattice_material.laws[0], (len(case.cell_of), 1, 4, 3))
+
+
+def macro_solve(triangles):
+    case, responses = cooks_membrane(triangles)
     return timed(lambda: case.problem.solve(WORLD, responses, {}))
 
 
@@ -85,9 +93,11 @@ TASKS = {
     "POD": (pod, 25600, "snapshots"),
     "training, DDP": (training, 2048, "cells a batch, 40 steps"),
     "FE² cells, hf": (fe2_cells("hf"), 4096, "cells"),
-    "FE² cells, deepbnd": (fe2_cells("deepbnd"), 24576, "cells"),
+    "FE² cells, deepbnd": (fe2_cells("deepbnd"), 32768, "cells"),
     "FE² macro solve": (macro_solve, 20000, "triangles"),
 }
+ON_FEW_RANKS = ("training, DDP", "FE² macro solve")
+"""Every rank holds all their data, so they are left out above MACRO_RANKS."""
 
 
 def serial_parts():
@@ -101,25 +111,35 @@ def serial_parts():
             FOLDER / "s.h5", "snapshots", lambda: cells
         )
 
-    def part():
-        job = job_for(macro={"divisions": 200})
-        build_case(job, read_part(job))
+    triangles = 80_000
+    case, responses = cooks_membrane(triangles)
+    solution = case.problem.solve(WORLD, responses, {})["main"]
+    solver = CellSolver(*with_model(job_for()), "condensed")
+
+    def results():
+        write_solution(solver.job, FOLDER / "fields.vtu", solution, {})
+        part_fields(FOLDER, solution.summary(case.probes) | {"fields": "fields.vtu"}).savefig(FOLDER / "part.png")
 
     return {
         "prepare_snapshots": timed(prepare),
         "training_step": training(8) / 40,
-        "part_per_triangle": timed(part) / 80000,
+        "lay_out_per_cell": timed(lambda: solver._lay_out(FOLDER / "cells.h5", case.cells)) / triangles,
+        "part_per_triangle": timed(lambda: cooks_membrane(triangles)) / triangles,
+        "results_per_triangle": timed(results) / triangles,
     }
 
 
 def main():
-    results = {"tasks": {}, "serial": serial_parts() if WORLD.size == 1 else {}}
-    for name, (measure, size, unit) in TASKS.items():
+    results = {"tasks": {}}
+    for name, (measure, base, unit) in TASKS.items():
+        if name in ON_FEW_RANKS and WORLD.size > MACRO_RANKS:
+            continue
+        size = base if name in ON_FEW_RANKS else max(4, round(FACTOR * base))
         measure(max(4, size // 64))
         strong = measure(size)
         weak = measure(size * WORLD.size) if WORLD.size > 1 else strong
         results["tasks"][name] = {"size": size, "unit": unit, "strong": strong, "weak": weak}
-    results["allreduce"] = timed(lambda: [WORLD.add(np.zeros(40)) for _ in range(1000)]) / 1000
+    results["serial"] = serial_parts() if WORLD.size == 1 else {}
     WORLD.on_root(lambda: (shutil.rmtree(FOLDER), print(json.dumps(results))))
 
 

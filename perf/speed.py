@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,19 +12,24 @@ from pathlib import Path
 import numpy as np
 from deepbnd_hpc import Model
 from deepbnd_hpc.micro.conditions import respond
+from deepbnd_hpc.micro.fem.engine import FemEngine
+from deepbnd_hpc.micro.material import Material
+from deepbnd_hpc.microstructure.ellipses import Ellipses
 from deepbnd_hpc.microstructure.sampling import latin_hypercube
+from deepbnd_hpc.microstructure.window import Window
 from deepbnd_hpc.parallel.stack import load
 from timing import HERE, seconds
 
-ROUNDS = 5
+ROUNDS = 9
+COARSE = 0.2
 
 
 def contenders(model):
     """Name → a function from radii (n, 6, 6) to tangents, and its n."""
     load("dolfinx.fem.petsc")
 
-    def plain(module):
-        return lambda radii: [import_module(module).hf_tangent(radii[0])]
+    def plain(module, size):
+        return lambda radii: [import_module(module).hf_tangent(radii[0], size)]
 
     def stored_snapshot(engine):
         def solve(radii):
@@ -32,9 +38,10 @@ def contenders(model):
 
         return solve
 
+    scripts = {"DOLFINx": "plain_dolfinx"} | ({"NGSolve": "plain_ngsolve"} if find_spec("ngsolve") else {})
     return {
-        "plain DOLFINx": (plain("plain_dolfinx"), 1),
-        **({"plain NGSolve": (plain("plain_ngsolve"), 1)} if find_spec("ngsolve") else {}),
+        **{f"plain {name}": (plain(module, 0.1), 1) for name, module in scripts.items()},
+        **{f"coarse {name}": (plain(module, COARSE), 1) for name, module in scripts.items()},
         "fem snapshot": (stored_snapshot(model._fem), 1),
         "condensed snapshot": (stored_snapshot(model._condensed), 256),
         "hf tangent": (lambda radii: respond(model._condensed, radii[..., None], "hf")[:, :3], 256),
@@ -42,13 +49,30 @@ def contenders(model):
     }
 
 
+def ellipses():
+    """Seconds a cell. The network's share of `deepbnd` is left out, since no model for ellipses is shipped."""
+    window = Window(Ellipses())
+    engine = FemEngine(window, Material())
+    solvers = {
+        "hf": engine.snapshot,
+        "deepbnd": lambda cells: engine.dirichlet(window.cores(cells)),
+        "periodic": lambda cells: engine.periodic(window.cores(cells)),
+    }
+    cells = latin_hypercube(window, ROUNDS, 0)[:, None]
+    times = [[seconds(solve, cell) for solve in solvers.values()] for cell in cells]
+    return dict(zip(solvers, np.median(times, axis=0)))
+
+
 def start_up():
     deepbnd = Path(sys.executable).with_name("deepbnd")
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(table := Path(folder) / "cell.csv", np.full((1, 36), 0.25), delimiter=",")
         commands = {"help": [deepbnd, "--help"], "one_cell": [deepbnd, "homogenise", table]}
+        commands["one_window"] = [*commands["one_cell"], "--bc", "hf"]
         return {
-            name: min(seconds(lambda c=command: subprocess.run(c, check=True, capture_output=True)) for _ in range(3))
+            name: np.median(
+                [seconds(partial(subprocess.run, command, check=True, capture_output=True)) for _ in range(ROUNDS)]
+            )
             for name, command in commands.items()
         }
 
@@ -72,7 +96,11 @@ def main():
         (width - pivots + true - k) ** 2 for _, true, pivots, _, width, *_ in fronts.tolist() for k in range(true)
     )
     cells = {name: {"seconds": np.median(times[name]), "error": errors[name]} for name in entries}
-    print(json.dumps({"cells": cells, "window_flops": flops, "dgemm_flops": max(dgemm), **start}))
+    print(
+        json.dumps(
+            {"cells": cells, "window_flops": flops, "dgemm_flops": np.median(dgemm), "ellipses": ellipses(), **start}
+        )
+    )
 
 
 if __name__ == "__main__":

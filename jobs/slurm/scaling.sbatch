@@ -1,6 +1,7 @@
 #!/bin/bash
 # Strong and weak scaling on 1, 2, 4, ... ranks, up to the whole allocation. Submit it from a clone.
-#   sbatch jobs/slurm/scaling.sbatch [RESULTS]
+#   sbatch jobs/slurm/scaling.sbatch [RESULTS [--size FACTOR] [--rounds N]]
+# The default sizes suit up to about 8 ranks; raise --size in proportion for more.
 #SBATCH --job-name=deepbnd-scaling
 #SBATCH --nodes=1
 #SBATCH --ntasks-per-node=2
