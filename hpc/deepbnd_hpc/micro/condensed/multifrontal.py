@@ -57,16 +57,15 @@ def _back_substitute(front: Array, pivots: int, height: int, labels: Array, solu
     for load in range(LOADS):
         for j in range(width):
             local[load, j] = solution[load, labels[j]] if j >= pivots else 0.0
-    sums = np.empty((LOADS, TILE))
     for i in range(pivots - 1, -1, -1):
-        sums[:] = 0.0
+        x = y = z = 0.0
         for j in range(i - i % TILE, width, TILE):
             row = uint64(j * height + TILE * i)
             for k in range(uint64(TILE)):
-                for load in range(LOADS):
-                    sums[load, k] += front[row + k] * local[load, uint64(j) + k]
-        for load in range(LOADS):
-            local[load, i] = -sums[load].sum() * front[_column(i, height) + uint64(TILE * i)]
+                entry, column = front[row + k], uint64(j) + k
+                x, y, z = x + entry * local[0, column], y + entry * local[1, column], z + entry * local[2, column]
+        for load, total in enumerate((x, y, z)):
+            local[load, i] = -total * front[_column(i, height) + uint64(TILE * i)]
             solution[load, labels[i]] = local[load, i]
 
 
@@ -103,7 +102,7 @@ def solve(plan: Plan, coefficients: Array, arguments: Array, memory: Array, bord
             if number == len(plan.fronts) - 1 and not len(plan.solved):
                 eliminate_last(front, pivots, width)
             else:
-                eliminate(front, pivots, height, width)
+                eliminate(front, true_pivots, height, width)
         for j in range(border.shape[2]):
             for i in range(border.shape[1]):
                 entry = _column(pivots + max(i, j), height) + uint64(TILE * (pivots + min(i, j)))

@@ -45,8 +45,9 @@ class _Rows:
         single = self.builder.insert_element(_ROW(None), self.builder.load(self._address(start, offset)), _INDEX(0))
         return self.builder.shuffle_vector(single, single, ir.VectorType(ir.IntType(32), TILE)(None))
 
-    def less_product(self, total: Any, left: Any, right: Any) -> Any:
-        return self.builder.call(self.fma, [self.builder.fneg(left), right, total])
+    def less_product(self, total: Any, factor: Any, row: Any) -> Any:
+        # The sign of the row folds into the instruction. On AVX2, LLVM negates a factor in two extra ones.
+        return self.builder.call(self.fma, [factor, self.builder.fneg(row), total])
 
 
 @intrinsic
@@ -130,7 +131,10 @@ def _factorise_pivot(tile: Array) -> None:
 
 @njit(cache=True, error_model="numpy")
 def eliminate(front: Array, pivots: int, height: int, width: int) -> None:
-    """Factorise the first `pivots` rows, and leave the Schur complement in the others."""
+    """Factorise the first `pivots` rows, and leave the Schur complement in the tiles below them.
+
+    Rows of the identity must fill up their last tile.
+    """
     for j in range(0, width, TILE):
         for i in range(0, min(j + TILE, height), TILE):
             tile = j * height + TILE * i
