@@ -90,7 +90,7 @@ def macro_solve(triangles):
 TASKS = {
     "snapshots, condensed": (make_snapshots("condensed"), 4096, "cells"),
     "snapshots, fem": (make_snapshots("fem"), 12, "cells"),
-    "POD": (pod, 25600, "snapshots"),
+    "POD": (pod, 102400, "snapshots"),
     "training, DDP": (training, 2048, "cells a batch, 40 steps"),
     "FE² cells, hf": (fe2_cells("hf"), 4096, "cells"),
     "FE² cells, deepbnd": (fe2_cells("deepbnd"), 32768, "cells"),

@@ -1,6 +1,7 @@
 """Proper orthogonal decomposition by SLEPc, on snapshots whose rows are spread over the ranks.
 
-The correlation matrix W Wᵀ is a shell: a product costs one all-reduce of a row's length.
+Each rank first replaces its rows by the R of their QR factorisation, which has the same modes and eigenvalues. The
+correlation matrix of all ranks' rows is then a shell: a product costs one all-reduce of a row's length.
 """
 
 from contextlib import ExitStack
@@ -16,6 +17,7 @@ from ..parallel.team import Team
 
 NOISE = 1e-14
 """Eigenvalues below this share of the total are round-off."""
+_ROWS_IN_CACHE = 1024
 
 
 class _Correlation:
@@ -26,6 +28,14 @@ class _Correlation:
         product.array[:] = self._rows @ self._team.add(given.array_r @ self._rows)
 
 
+def _triangular(rows: Array) -> Array:
+    """R with Rᵀ R = rowsᵀ rows. Forming that product instead would lose the small modes to round-off."""
+    factor = rows[:0]
+    for start in range(0, len(rows), _ROWS_IN_CACHE):
+        factor = np.linalg.qr(np.vstack([factor, rows[start : start + _ROWS_IN_CACHE]]), mode="r")
+    return factor
+
+
 def pod(team: Team, rows: Array) -> tuple[Array, Array]:
     """The eigenvalues (r,), descending, of W Wᵀ and the orthonormal modes (r, d), up to the numerical rank.
 
@@ -33,6 +43,7 @@ def pod(team: Team, rows: Array) -> tuple[Array, Array]:
     """
     load("petsc4py.PETSc")
     petsc, slepc = load("petsc4py.PETSc"), load("slepc4py.SLEPc")
+    rows = _triangular(rows)
     count, energy = np.sum(team.gather((len(rows), (rows**2).sum())), axis=0)
     count, wanted = int(count), min(int(count), rows.shape[1])
     if energy == 0:
