@@ -32,6 +32,15 @@ def test_slepc_agrees_with_a_dense_svd_over_ten_decades(count, rank):
     assert np.allclose(np.abs(modes @ right[:rank].T), np.eye(rank), atol=1e-4)
 
 
+def test_the_basis_counts_every_snapshot_of_a_long_set():
+    boundary = boundary_of(2)
+    traces = np.random.RandomState(0).normal(size=(2500, 3, boundary.size))
+    view = views(boundary, "shear")[0]
+    rows = traces[:, view.load] @ view.back.T @ np.linalg.cholesky(boundary.mass)
+    basis = compute_basis(Team(), boundary, traces, "shear", symmetric=False)
+    assert np.allclose(basis.eigenvalues, np.linalg.svd(rows, compute_uv=False) ** 2 / 2500, rtol=1e-9, atol=0)
+
+
 @pytest.mark.stack
 @pytest.mark.parametrize("name", ["axial", "shear"])
 @pytest.mark.parametrize("images", [1, 8])

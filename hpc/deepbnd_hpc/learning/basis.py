@@ -8,12 +8,14 @@ from ..aliases import Array
 from ..errors import InputError
 from ..micro.boundary import Boundary
 from ..microstructure.symmetry import SYMMETRIES
+from ..microstructure.window import blocks
 from ..parallel.team import Team
 from .loads import views
-from .pod import NOISE, pod
+from .pod import NOISE, pod, triangular
 
 _TWINS = 1e-5
 """Eigenvalues this close belong to two modes that a quarter turn exchanges."""
+_ROWS_IN_CACHE = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +59,9 @@ def compute_basis(team: Team, boundary: Boundary, traces: Array, submodel: str, 
     count = len(seen) * sum(team.gather(len(traces)))
     values, modes = [], []
     for columns in _parity_classes(boundary) if symmetric else [np.eye(boundary.size)]:
-        rows = np.vstack([traces[:, view.load] @ (view.back.T @ boundary.mass_root @ columns) for view in seen])
-        class_values, class_modes = pod(team, rows)
+        maps = [(view.load, view.back.T @ boundary.mass_root @ columns) for view in seen]
+        rows = (traces[few, load] @ onto for few in blocks(len(traces), _ROWS_IN_CACHE) for load, onto in maps)
+        class_values, class_modes = pod(team, triangular(rows, columns.shape[1]))
         values.append(class_values / count)
         modes.append(class_modes @ columns.T)
     spectrum = np.concatenate(values)

@@ -1,9 +1,10 @@
 """Proper orthogonal decomposition by SLEPc, on snapshots whose rows are spread over the ranks.
 
-Each rank first replaces its rows by the R of their QR factorisation, which has the same modes and eigenvalues. The
-correlation matrix of all ranks' rows is then a shell: a product costs one all-reduce of a row's length.
+The correlation matrix of all ranks' rows is a shell: a product costs one all-reduce of a row's length. A rank with many
+rows passes the R of their QR factorisation in their place, which has the same modes and eigenvalues.
 """
 
+from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import Any
 
@@ -17,7 +18,6 @@ from ..parallel.team import Team
 
 NOISE = 1e-14
 """Eigenvalues below this share of the total are round-off."""
-_ROWS_IN_CACHE = 1024
 
 
 class _Correlation:
@@ -28,11 +28,11 @@ class _Correlation:
         product.array[:] = self._rows @ self._team.add(given.array_r @ self._rows)
 
 
-def _triangular(rows: Array) -> Array:
-    """R with Rᵀ R = rowsᵀ rows. Forming that product instead would lose the small modes to round-off."""
-    factor = rows[:0]
-    for start in range(0, len(rows), _ROWS_IN_CACHE):
-        factor = np.linalg.qr(np.vstack([factor, rows[start : start + _ROWS_IN_CACHE]]), mode="r")
+def triangular(blocks: Iterable[Array], width: int) -> Array:
+    """R with Rᵀ R = Wᵀ W for all rows W. Forming that product instead would lose the small modes to round-off."""
+    factor = np.zeros((0, width))
+    for rows in blocks:
+        factor = np.linalg.qr(np.vstack([factor, rows]), mode="r")
     return factor
 
 
@@ -43,11 +43,11 @@ def pod(team: Team, rows: Array) -> tuple[Array, Array]:
     """
     load("petsc4py.PETSc")
     petsc, slepc = load("petsc4py.PETSc"), load("slepc4py.SLEPc")
-    rows = _triangular(rows)
+    width = rows.shape[1]
     count, energy = np.sum(team.gather((len(rows), (rows**2).sum())), axis=0)
-    count, wanted = int(count), min(int(count), rows.shape[1])
+    count, wanted = int(count), min(int(count), width)
     if energy == 0:
-        return np.zeros(0), np.zeros((0, rows.shape[1]))
+        return np.zeros(0), np.zeros((0, width))
     rows = rows / np.sqrt(energy)
     with ExitStack() as resources:
         shell = petsc.Mat().createPython(((len(rows), count),) * 2, _Correlation(team, rows), comm=team.comm)
@@ -63,7 +63,7 @@ def pod(team: Team, rows: Array) -> tuple[Array, Array]:
         if solver.getConverged() < wanted:
             raise DeepBNDError(f"SLEPc found {solver.getConverged()} of {wanted} POD modes")
         vector = own(resources, shell.createVecRight())
-        modes = np.zeros((wanted, rows.shape[1]))
+        modes = np.zeros((wanted, width))
         for index, mode in enumerate(modes):
             solver.getEigenpair(index, vector)
             mode[:] = vector.array_r @ rows
