@@ -43,9 +43,15 @@ def growth(options, scratch):
     ranks = max(options.ranks)
     _, seconds, peak = watched([*options.launcher, "-n", ranks, *DEEPBND, "dns", "bar", "--out", scratch / "bar"])
     unknowns = json.loads((scratch / "bar/summary.json").read_text())["unknowns"]
+    pods = [
+        [worker(options.launcher, 1, "growth.py", "pod", count, scratch) for count in (51_200, 512_000)]
+        for _ in range(options.rounds)
+    ]
     return {
+        "rounds": options.rounds,
         "bar": {"seconds": seconds, "bytes": peak, "ranks": ranks, "unknowns": unknowns},
-        "pod": [worker(options.launcher, 1, "growth.py", "pod", count, scratch) for count in (51_200, 512_000)],
+        "pod": [medians(runs) for runs in zip(*pods)],
+        "pod_runs": pods,
         "cells": [worker(options.launcher, ranks, "growth.py", "cells", count, scratch) for count in (10**5, 10**6)],
     }
 
@@ -82,7 +88,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=("all", *MEASUREMENTS, "page"))
     parser.add_argument("--ranks", type=int, nargs="+", default=[1, 2])
-    parser.add_argument("--rounds", type=int, default=5, help="of the scaling runs")
+    parser.add_argument("--rounds", type=int, default=9, help="of the scaling and POD runs")
     parser.add_argument("--size", type=float, default=1, help="a factor on the cells and snapshots of the scaling runs")
     parser.add_argument("--launcher", type=shlex.split, default=[launch.find_mpiexec()], help="it is given -n N")
     parser.add_argument("--out", type=Path, default=RESULTS, help="if given, the page goes there too, not to docs/")
