@@ -32,6 +32,7 @@ def test_slepc_agrees_with_a_dense_svd_over_ten_decades(count, rank):
     assert np.allclose(np.abs(modes @ right[:rank].T), np.eye(rank), atol=1e-4)
 
 
+@pytest.mark.stack
 def test_the_basis_counts_every_snapshot_of_a_long_set():
     boundary = boundary_of(2)
     traces = np.random.RandomState(0).normal(size=(2500, 3, boundary.size))
