@@ -30,13 +30,13 @@ class Sample(NamedTuple):
 
 def summary(part):
     """The area of each region, the length of each curve and the size of each node set, by label."""
-    sizes, mesh = {}, part.triangles
+    sizes, mesh = {}, part.mesh
     for group in part.groups:
-        if group.dimension == 1:
+        if group.kind == 1:
             size = np.linalg.norm(np.diff(mesh.points[group.members], axis=1), axis=2).sum()
         else:
-            size = mesh.weights[group.members].sum() if group.dimension else len(group.members)
-        sizes[("nodes ", "curve ", "")[group.dimension] + group.label] = round(float(size), 6)
+            size = mesh.weights[group.members].sum() if group.kind else len(group.members)
+        sizes[("nodes ", "curve ", "")[group.kind] + group.label] = round(float(size), 6)
     return sizes
 
 

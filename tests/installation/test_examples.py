@@ -17,7 +17,7 @@ def printed_numbers(name):
 
 
 def test_tangents_in_a_plain_script_give_the_result_of_fe2(tmp_path):
-    mesh = bar(10, [4, 1]).mesh().triangles
+    mesh = bar(10, [4, 1]).mesh().mesh
     np.save(tmp_path / "cells.npy", (0.4 - 0.075 * mesh.points[mesh.cells, 0].mean(axis=1))[:, None] * np.ones(36))
     macro = {"shape": "bar", "divisions": 10, "body_force": [0, -0.001], "zoom": [], "hotspots": 0}
     summary = fe2({"macro": macro, "micro": {"cells": tmp_path / "cells.npy"}}, tmp_path / "out")

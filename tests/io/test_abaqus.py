@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from deepbnd_hpc import fe2, homogenise, notices
 from deepbnd_hpc.elements.groups import CURVE, POINTS, REGION
+from deepbnd_hpc.elements.node_sets import all_nodes, sides_between
 from deepbnd_hpc.errors import InputError
 from deepbnd_hpc.io.meshes.reader import read_mesh
 
@@ -57,12 +58,13 @@ def read(tmp_path):
 
 
 def places(mesh, name):
-    nodes = mesh.nodes_of(mesh.find(name, SUPPORT))
-    return sorted(map(tuple, mesh.triangles.points[nodes].round(9).tolist()))
+    group = mesh.find(name, SUPPORT)
+    nodes = all_nodes(mesh, group) if group.kind == POINTS else mesh.nodes_of(group)
+    return sorted(map(tuple, mesh.mesh.points[nodes].round(9).tolist()))
 
 
 def area(mesh, name=None):
-    return mesh.triangles.weights[mesh.find(name, (REGION,)).members if name else slice(None)].sum().round(9)
+    return mesh.mesh.weights[mesh.find(name, (REGION,)).members if name else slice(None)].sum().round(9)
 
 
 def test_an_instance_is_shifted_and_then_turned(read):
@@ -180,8 +182,8 @@ def test_generated_nodes_and_elements_equal_the_listed_ones(read):
         "*Node\n1, 0, 0\n4, 3, 0\n9, 0, 2\n12, 3, 2\n*Ngen, nset=low\n1, 4\n*Ngen, nset=high\n9, 12, 1\n"
         "*Nfill\nlow, high, 2, 4\n*Element, type=CPS4\n1, 1, 2, 6, 5\n*Elgen, elset=all\n1, 3, 1, 1, 2, 4, 3\n"
     )
-    listed = read(grid(3, 2)).triangles
-    assert np.allclose(made.triangles.points[made.triangles.cells], listed.points[listed.cells])
+    listed = read(grid(3, 2)).mesh
+    assert np.allclose(made.mesh.points[made.mesh.cells], listed.points[listed.cells])
     assert area(made, "all") == 6
 
 
@@ -211,7 +213,7 @@ def two_blocks(second, constraint):
 
 def test_a_tie_joins_matching_nodes_and_no_others(read):
     tie, left = "*Tie, name=glue\nB.left, A.right\n", "*Surface, type=node, name=left\n"
-    assert len(read(two_blocks(grid(1, 1) + left + "1\n3\n", tie)).triangles.points) == 6 and not warned()
+    assert len(read(two_blocks(grid(1, 1) + left + "1\n3\n", tie)).mesh.points) == 6 and not warned()
     finer = grid(1, 2).replace(", 1.\n", ", .5\n").replace(", 2.\n", ", 1.\n")
     with pytest.raises(InputError, match=r"\*Tie in line \d+: .* do not match"):
         read(two_blocks(finer + left + "1\n3\n5\n", tie))
@@ -248,7 +250,7 @@ def test_what_is_passed_over_is_named_in_one_warning(read):
         ("*Element, type=CAX4R\n", "axisymmetric"),
         ("*Element, type=CAX4P\n", "axisymmetric"),
         ("*Element, type=COH2D4\n", "cohesive"),
-        ("*Element, type=C3D8R\n", "3D mesh"),
+        ("*Element, type=C3D15\n", "the supported solids"),
         ("*Element, type=SPRINGA\n9, 1, 5\n", "SPRINGA that stiffens"),
         ("*Element, type=B21, elset=rib\n9, 1, 5\n*Beam Section, elset=rib, material=M\n", "B21 that stiffens"),
         ("*Element, type=CPS3\n1, 1, 2, 4\n", "two elements have the number 1"),
@@ -299,7 +301,7 @@ def test_a_node_set_of_a_second_order_mesh_is_taken_as_listed(read):
         "*Element, type=CPS8R\n1,1,2,3,4,5,6,7,8\n*Nset, nset=sides\n1,5,2,3,7,4\n"
     )
     assert len(places(mesh, "all")) == 9 and len(places(mesh, "sides")) == 6
-    assert len(mesh.edges_of(mesh.find("sides", SUPPORT))) == 2
+    assert len(sides_between(mesh, mesh.find("sides", SUPPORT))) == 2
 
 
 def test_a_turned_bar_that_is_gripped_over_an_element(tmp_path):

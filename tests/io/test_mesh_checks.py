@@ -69,7 +69,7 @@ def test_layers_that_were_not_merged_are_in_series(write, order):
 def test_the_tolerance_suits_single_precision_in_any_unit(write, scale, shift):
     def across(gap):
         y = np.linspace(0, 1, 8)
-        return read_mesh(write(patch([0, 1], y), patch([1 + gap, 2], y), place=turned(scale, shift))).triangles
+        return read_mesh(write(patch([0, 1], y), patch([1 + gap, 2], y), place=turned(scale, shift))).mesh
 
     with pytest.warns(UserWarning, match="merged 8 nodes"):
         assert pieces(across(1e-6)).max() == 0
@@ -84,13 +84,13 @@ def cracked(x):
 
 def test_a_crack_stays_open(write):
     with pytest.warns(UserWarning, match=r"4 nodes coincide between \(2, 1\) and \(3, 1\).*crack"):
-        assert len(read_mesh(write(cracked([0, 1, 2, 3]))).triangles.points) == 14
+        assert len(read_mesh(write(cracked([0, 1, 2, 3]))).mesh.points) == 14
 
 
 def test_a_crack_stays_open_where_it_crosses_a_seam(write):
     with pytest.warns(UserWarning, match="crack"), pytest.warns(UserWarning, match="merged 4 nodes"):
         part = read_mesh(write(cracked([0, 1, 2]), patch([2, 3], [0, 1]), patch([2, 3], [1, 2]).subset([1])))
-    assert (part.triangles.points == [2, 1]).all(axis=1).sum() == 2
+    assert (part.mesh.points == [2, 1]).all(axis=1).sum() == 2
 
 
 def test_middle_nodes_that_are_not_shared_are_merged(write):
@@ -142,5 +142,5 @@ def test_a_piece_that_overlaps_itself_is_refused(write):
 def test_pores_hinges_and_a_loose_fibre_in_its_hole_are_sound(write):
     grid = patch(np.arange(21), np.arange(21) ** 1.5)
     porous = grid.subset(np.repeat(np.random.RandomState(0).rand(400) < 0.6, 2)).compact()
-    assert np.array_equal(read_mesh(write(porous)).triangles.cells, porous.cells)
-    assert pieces(read_mesh(write(ring([0.5, 0.99], 40), ring([1, 2], 31))).triangles).max() == 1
+    assert np.array_equal(read_mesh(write(porous)).mesh.cells, porous.cells)
+    assert pieces(read_mesh(write(ring([0.5, 0.99], 40), ring([1, 2], 31))).mesh).max() == 1

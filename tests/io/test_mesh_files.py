@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 import pytest
 from deepbnd_hpc import InputError
+from deepbnd_hpc.elements.node_sets import all_nodes
 from deepbnd_hpc.io.meshes import foreign_hdf5
 from deepbnd_hpc.io.meshes.reader import read_mesh
 from deepbnd_hpc.parallel.stack import load
@@ -56,7 +57,7 @@ def test_an_image_whose_labels_are_bytes(tmp_path, name, writer):
     image.GetCellData().SetScalars(labels)
     part = read_mesh(write_vtk(image, tmp_path / name, writer))
     assert summary(part) == {"7": 5, "9": 1}
-    assert part.triangles.points[part.nodes_of(part.find(9, (2,)))].mean(axis=0).tolist() == [5, 0.25]
+    assert part.mesh.points[part.nodes_of(part.find(9, (2,)))].mean(axis=0).tolist() == [5, 0.25]
 
 
 def test_blocks_are_joined_and_named(tmp_path):
@@ -67,7 +68,7 @@ def test_blocks_are_joined_and_named(tmp_path):
         blocks.SetBlock(index, vtk_grid(points, [range(len(points))], kind))
         blocks.GetMetaData(index).Set(vtk.vtkCompositeDataSet.NAME(), name)
     part = read_mesh(write_vtk(blocks, tmp_path / "a.vtm", "XMLMultiBlockData"))
-    assert summary(part) == {"soft": 1, "stiff": 2, "curve end": 1} and len(part.triangles.points) == 6
+    assert summary(part) == {"soft": 1, "stiff": 2, "curve end": 1} and len(part.mesh.points) == 6
 
 
 def test_one_piece_of_several_is_pointed_out(tmp_path):
@@ -78,7 +79,7 @@ def test_one_piece_of_several_is_pointed_out(tmp_path):
 
 def test_vtk_cells_and_arrays_that_cannot_be_used_are_named(tmp_path):
     for kind, size, arrays, words in (
-        (10, 4, {}, r"3D mesh \(tetrahedron"),
+        (13, 6, {}, "it has wedge elements"),
         (69, 10, {}, r"Lagrange triangle\) with 10 nodes"),
         (9, 4, {"a": [1], "b": [2]}, r"not clear which .*\['a', 'b'\]"),
     ):
@@ -109,8 +110,8 @@ def test_xdmf_with_a_mixed_topology_and_a_spatial_collection(tmp_path):
     expected = {"1": 0.5, "2": 2.5, "curve 5": 1, "left": 1, "curve left": 1, "right": 2, "nodes corner": 1}
     assert read(tmp_path / "a.xmf", xdmf(both)) == expected
     part = read_mesh(tmp_path / "a.xmf")
-    assert len(part.triangles.points) == 6
-    assert part.triangles.points[part.find("corner", (0,)).members].tolist() == [[3, 1]]
+    assert len(part.mesh.points) == 6
+    assert part.mesh.points[part.find("corner", (0,)).members].tolist() == [[3, 1]]
     with pytest.raises(InputError, match="several meshes"):
         read(tmp_path / "a.xmf", xdmf(left, right))
 
@@ -186,7 +187,10 @@ def test_medit_references_and_sections(tmp_path):
     assert read(path, MEDIT) == {"block_1": 1, "4": 2, "nodes vertices_1": 2}
     with_edges = MEDIT.replace("End", "Edges 1  1 4 1")
     assert read(path, with_edges) == {"1": 1, "4": 2, "curve 1": 1, "nodes vertices_1": 2}
-    for old, new, words in (("Tetrahedra 0", "Tetrahedra 1 1 2 3 4 1", "3D"), ("Triangles 2", "TrianglesP3 2", "P3")):
+    for old, new, words in (
+        ("Tetrahedra 0", "Prisms 1 1 2 3 4 5 6 1", "prisms"),
+        ("Triangles 2", "TrianglesP3 2", "P3"),
+    ):
         with pytest.raises(InputError, match=words):
             read(path, MEDIT.replace(old, new))
 
@@ -231,7 +235,7 @@ def test_nastran_fields_includes_coordinate_systems_and_names(tmp_path):
     ("old", "new", "words"),
     [
         ("CTRIA3,", "CTRIAX6,", "CTRIAX6 on line 20 of a.dat is not supported"),
-        ("CTRIA3,", "CTETRA,", r"3D mesh \(CTETRA"),
+        ("CTRIA3,", "CPENTA,", "it has CPENTA elements"),
         ("CORD2C", "CORD3R", "system 2, a CORD3R"),
         ("CORD2C,2,1", "CORD2C,2,2", "in terms of itself"),
         ("CTRIA3,2,8,2,3,6", "CTRIA3 2 8 2 3 6", "neither commas"),
@@ -292,7 +296,7 @@ def test_exodus_blocks_node_sets_and_side_sets(tmp_path, layout, kind, sides, ax
     assert summary(part) == {"block_10": 1, "Stähl": 2, "curve bottom": 3, "nodes nodeset_4": 2, "nodes nodeset_10": 1}
     assert part.find(20, (2,)).name == "Stähl" and part.find(10, (2,)).name == "block_10"
     quadratic = part.with_degree(2)
-    assert len(quadratic.nodes_of(quadratic.find(4, (1, 0, 2)))) == 3
+    assert len(all_nodes(quadratic, quadratic.find(4, (1, 0, 2)))) == 3
     with pytest.raises(InputError, match="ambiguous: give one of 'nodeset_10', 'block_10'"):
         part.find(10, (1, 0, 2))
     path.write_bytes(path.read_bytes()[:-6])

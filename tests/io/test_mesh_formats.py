@@ -89,10 +89,10 @@ SELF_CONTAINED += ["gmsh-1.bdf", "meshio.exo", "meshio.med"]
 @pytest.mark.parametrize("name", SELF_CONTAINED)
 def test_the_content_tells_the_format(tmp_path, name):
     path = WRITERS[name](random_sample("quad"), tmp_path / name)
-    points = read_mesh(path).triangles.points
+    points = read_mesh(path).mesh.points
     for other in ("cell", "cell.txt", "cell.h5", "cell.inp", "cell.stl", name.upper()):
         copy = shutil.copy(path, tmp_path / other)
-        assert is_mesh(copy) and np.array_equal(read_mesh(copy).triangles.points, points)
+        assert is_mesh(copy) and np.array_equal(read_mesh(copy).mesh.points, points)
 
 
 @pytest.mark.filterwarnings("ignore:.*(ENDDATA|Windows)")

@@ -9,7 +9,7 @@ pytestmark = pytest.mark.stack
 PRELUDE = """if True:
         import numpy as np
         from deepbnd_hpc.errors import DeepBNDError
-        from deepbnd_hpc.parallel import held, launch, sharing, stack, team
+        from deepbnd_hpc.parallel import launch, sharing, stack, team
         world, MPI = launch.world(), stack.load("mpi4py.MPI")
 """
 
@@ -67,7 +67,7 @@ def test_no_communicator_or_window_is_left_behind():
         for _ in range(20):
             own = world.comm.Dup()
             for fresh in (team.Team(world.comm), team.Team(own)):
-                assert held.held_by(fresh, 1, 7).then(lambda holders, value: value * holders.size).on_root(int) == 7
+                assert fresh.groups_of(2).size == 2
                 assert fresh.split(fresh.rank).size == 1 and fresh.split(0).size == 2
             own.Free()
             try:

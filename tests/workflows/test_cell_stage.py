@@ -5,12 +5,11 @@ import numpy as np
 import pytest
 from deepbnd_hpc import Model
 from deepbnd_hpc.errors import CellError
-from deepbnd_hpc.parallel.held import held_by
 from deepbnd_hpc.parallel.team import Team
 from deepbnd_hpc.runtime.job import Job
 from deepbnd_hpc.runtime.repeats import distinct, fill_in, first_equal
 from deepbnd_hpc.settings.reading import load_settings
-from deepbnd_hpc.workflows.cells import lattice_solver
+from deepbnd_hpc.workflows.cells import Solved, lattice_solver
 from deepbnd_hpc.workflows.model_choice import with_model
 from support import random_radii
 
@@ -20,7 +19,9 @@ def solver_for(**micro):
 
 
 def through_file(solver, path, cells):
-    return solver.solve_into(path, held_by(Team(), 1, cells)).on_root(lambda solved: solved)
+    counts = solver.solve_into(path, cells)
+    found = solver.read(path, np.arange(len(cells)), ["response", "estimate", "by_hf"])
+    return Solved(found["response"], counts, found["estimate"], found["by_hf"] == 1)
 
 
 @pytest.mark.parametrize(("count", "kinds"), [(1, 1), (9000, 1), (9000, 5000), (20000, 40)])
@@ -61,12 +62,14 @@ def test_a_failed_cell_does_not_count_as_solved_by_hf(monkeypatch):
 
 
 @pytest.mark.parametrize("repeats", [1, 2])
-def test_working_memory_does_not_grow_with_the_count(tmp_path, repeats):
+def test_no_rank_holds_all_the_responses(tmp_path, repeats):
     solver, extra = solver_for(bc="taylor"), []
     for count in (1000, 40_000, 400_000):
         cells = random_radii(count // repeats, 6, 6, 1).repeat(repeats, axis=0)
         tracemalloc.start()
-        results = through_file(solver, tmp_path / f"{count}.h5", cells).response.nbytes
-        extra.append(tracemalloc.get_traced_memory()[1] - results)
+        solver.solve_into(tmp_path / f"{count}.h5", cells)
+        solver.read(tmp_path / f"{count}.h5", np.arange(0, count, count // 1000), ["response"])
+        extra.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert extra[2] - extra[1] < 200_000
+    # A few indices for each cell, whose response alone has 96 bytes.
+    assert (extra[2] - extra[1]) / 360_000 < 32

@@ -17,6 +17,7 @@ _FILES = {
     "fe2": "the fields, for ParaView",
     "zoom": "the stress inside the material, for ParaView",
     "figures/von_mises.png": "the von Mises stress",
+    "figures/temperature.png": "the temperature",
 }
 
 
@@ -36,7 +37,8 @@ def tables(summary: dict[str, Any]) -> str:
 
 
 def results(summary: dict[str, Any], folder: Path) -> str:
-    files = [[str(folder / name), meaning] for name, meaning in _FILES.items() if (folder / name).exists()]
+    deck = {summary["export"]["file"]: "the deck"} if "export" in summary else {}
+    files = [[str(folder / name), meaning] for name, meaning in (_FILES | deck).items() if (folder / name).exists()]
     return "\n\n".join(filter(None, [tables(summary), _aligned(Table("Files", [], files))]))
 
 

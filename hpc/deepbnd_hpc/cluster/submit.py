@@ -14,7 +14,7 @@ from ..runtime.job import Job
 from ..settings.reading import check_lattice_phases, find_config, load_settings, packaged
 from ..settings.slurm import Resources, SlurmSection
 from ..workflows.learn.run import stages_of
-from ..workflows.part.case import hold_case, hold_part
+from ..workflows.part.case import lattice_case
 from . import slurm
 
 FOLDER = "slurm"
@@ -96,7 +96,7 @@ def submit(config: str, folder: Path, group_size: int, overwrite: bool, dry_run:
     slurm.require_slurm()
     if section.jobs != "fe2":
         # A folder that belongs to another run is refused now, not after the wait in the queue.
-        stages = stages_of(job, hold_case(job, hold_part(job, check=False)) if job.settings.macro else None)
+        stages = stages_of(job, lattice_case(job, check=False) if job.settings.macro else None)
         with working_in(job, folder, "run", stages, len(stages), overwrite):
             pass
     ids: list[str] = []

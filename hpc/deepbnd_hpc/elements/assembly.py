@@ -1,4 +1,4 @@
-"""The stiffness matrix from DOLFINx. All that differs between its versions 0.5 and 0.11 is here."""
+"""The partition of a mesh and its stiffness matrix, from DOLFINx. All that differs between 0.5 and 0.11 is here."""
 
 import os
 import shutil
@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,7 @@ from ..cache import cache_folder
 from ..parallel.stack import load, require
 from ..parallel.team import Team
 from .compiler import compiler_at_hand
-from .reference import triangle
-from .triangles import Triangles
+from .reference import Element, element
 
 
 def start_petsc(world: Team) -> None:
@@ -34,39 +33,69 @@ def _is_old() -> bool:
 
 
 @cache
-def _element(family: str, degree: int, size: int) -> Any:
+def _element(family: str, cell: str, degree: int, size: int) -> Any:
     if _is_old():
-        return load("ufl").VectorElement(family, load("ufl").triangle, degree, dim=size)
-    return load("basix.ufl").element(family, "triangle", degree, shape=(size,))
-
-
-def _space(mesh: Any, *element: Any) -> Any:
-    fem = load("dolfinx.fem")
-    return (fem.FunctionSpace if _is_old() else fem.functionspace)(mesh, _element(*element))
+        return load("ufl").VectorElement(family, getattr(load("ufl"), cell), degree, dim=size)
+    return load("basix.ufl").element(family, cell, degree, shape=(size,))
 
 
 def _rows(dofmap: Any, width: int) -> Array:
     return np.asarray(dofmap.array if _is_old() else dofmap).reshape(-1, width)
 
 
-def _geometry_dofmap(mesh: Any) -> Any:
-    # In 0.8, dofmaps is a method.
-    dofmaps = getattr(mesh.geometry, "dofmaps", None)
-    return dofmaps[0] if isinstance(dofmaps, list) else mesh.geometry.dofmap
+class Domain:
+    """A mesh that DOLFINx has shared out. Each rank gives it the next rows of the `cells` and of the `points`."""
+
+    def __init__(self, team: Team, kind: Element, cells: Array, points: Array) -> None:
+        load("dolfinx.fem.petsc")
+        self.team, self.kind, meshes = team, kind, load("dolfinx.mesh")
+        cells, points = np.ascontiguousarray(cells[:, kind.basix_order], dtype=np.int64), np.ascontiguousarray(points)
+        shape = load("ufl").Mesh(_element("Lagrange", kind.cell, kind.degree, kind.dimension))
+        if _is_old():
+            self._mesh = meshes.create_mesh(team.comm, cells, points, shape, meshes.GhostMode.none)
+        else:
+            self._mesh = meshes.create_mesh(team.comm, cells=cells, x=points, e=shape)
+        geometry = self._mesh.geometry
+        # In 0.8, dofmaps is a method.
+        dofmap = geometry.dofmaps[0] if isinstance(getattr(geometry, "dofmaps", None), list) else geometry.dofmap
+        self.cells = np.asarray(self._mesh.topology.original_cell_index, dtype=np.int64)
+        """The numbers of this rank's cells."""
+        self.nodes = np.asarray(geometry.input_global_indices, dtype=np.int64)
+        """Those of their nodes."""
+        self.points = geometry.x[:, : kind.dimension]
+        self.cell_nodes = self.nodes[self._in_our_order(dofmap)]
+
+    def _in_our_order(self, dofmap: Any) -> Array:
+        return _rows(dofmap, len(self.kind.nodes))[:, np.argsort(self.kind.basix_order)]
+
+    def _space(self, family: str, degree: int, size: int) -> Any:
+        fem = load("dolfinx.fem")
+        return (fem.FunctionSpace if _is_old() else fem.functionspace)(
+            self._mesh, _element(family, self.kind.cell, degree, size)
+        )
+
+    def spaces(self, operator: Array, law_degree: int) -> tuple[Any, Any]:
+        """The space of the unknowns, and a function for the tangents."""
+        law = load("dolfinx.fem").Function(self._space("DG", law_degree, len(operator) ** 2))
+        return self._space("Lagrange", self.kind.degree, operator.shape[1]), law
+
+    def blocks(self, space: Any) -> tuple[Array, Array]:
+        """The nodes (k,) of this rank's blocks of rows in a matrix, and the block (m, nodes) of each cell's nodes."""
+        index_map, local = space.dofmap.index_map, self._in_our_order(space.dofmap.list)
+        node_of = np.empty(index_map.size_local + index_map.num_ghosts, dtype=np.int64)
+        node_of[local] = self.cell_nodes
+        return node_of[: index_map.size_local], np.append(np.arange(*index_map.local_range), index_map.ghosts)[local]
 
 
-def _distribute(team: Team, triangles: Triangles) -> Any:
-    meshes = load("dolfinx.mesh")
-    cells = triangles.cells[team.share(len(triangles.cells))][:, triangles.element.basix_order]
-    cells = np.ascontiguousarray(cells, dtype=np.int64)
-    points = np.ascontiguousarray(triangles.points[team.share(len(triangles.points))])
-    domain = load("ufl").Mesh(_element("Lagrange", triangles.element.degree, 2))
-    if _is_old():
-        return meshes.create_mesh(team.comm, cells, points, domain, meshes.GhostMode.none)
-    return meshes.create_mesh(team.comm, cells=cells, x=points, e=domain)
+class Assembled(NamedTuple):
+    matrix: Any
+    nodes: Array
+    """(k,): the node of each block of rows that this rank owns."""
+    blocks: Array
+    """(m, nodes): the block of each node of the domain's cells, among those of all ranks."""
 
 
-def _form(space: Any, law: Any, operator: Array, folder: Path) -> Any:
+def _form(kind: Element, space: Any, law: Any, operator: Array, folder: Path) -> Any:
     ufl = load("ufl")
 
     def derivatives(u: Any) -> Any:
@@ -75,12 +104,13 @@ def _form(space: Any, law: Any, operator: Array, folder: Path) -> Any:
     trial, test = derivatives(ufl.TrialFunction(space)), derivatives(ufl.TestFunction(space))
     loads = range(len(operator))
     energy = sum(test[i] * sum(law[len(loads) * i + j] * trial[j] for j in loads) for i in loads)
+    rule = dict(zip(("quadrature_points", "quadrature_weights"), kind.rule), quadrature_rule="custom")
     options = {"jit_params" if _is_old() else "jit_options": {"cache_dir": folder, "cffi_extra_compile_args": ["-O2"]}}
     with compiler_at_hand():
-        return load("dolfinx.fem").form(energy * ufl.dx(metadata={"quadrature_degree": 2}), **options)
+        return load("dolfinx.fem").form(energy * ufl.dx(metadata=rule), **options)
 
 
-def _form_folder(nodes: int, law_degree: int, operator: Array) -> Path:
+def _form_folder(kind: Element, law_degree: int, operator: Array) -> Path:
     """A folder that holds the compiled form.
 
     It is compiled in private and then renamed into place, so a killed compile
@@ -91,13 +121,12 @@ def _form_folder(nodes: int, law_degree: int, operator: Array) -> Path:
     flags = zlib.crc32(os.fsencode(sysconfig.get_config_var("CFLAGS") or ""))
     python = f"{sys.implementation.cache_tag}-{os.uname().machine}-{flags:08x}"
     physics = zlib.crc32(repr(operator.tolist()).encode())
-    folder = cache_folder() / f"form-{versions}-{python}-{nodes}-{law_degree}-{physics:08x}"
+    folder = cache_folder() / f"form-{versions}-{python}-{kind.cell}{kind.degree}-{law_degree}-{physics:08x}"
     if not folder.exists():
-        mesh = _distribute(Team(), Triangles(triangle(nodes).nodes, np.arange(nodes)[None]))
-        law = load("dolfinx.fem").Function(_space(mesh, "DG", law_degree, len(operator) ** 2))
+        domain = Domain(Team(), kind, np.arange(len(kind.nodes))[None], kind.nodes)
         private = Path(tempfile.mkdtemp(prefix="compiling-", dir=folder.parent))
         try:
-            _form(_space(mesh, "Lagrange", triangle(nodes).degree, operator.shape[1]), law, operator, private)
+            _form(kind, *domain.spaces(operator, law_degree), operator, private)
             with suppress(OSError):
                 private.rename(folder)
         finally:
@@ -106,39 +135,26 @@ def _form_folder(nodes: int, law_degree: int, operator: Array) -> Path:
 
 
 @contextmanager
-def assembled(team: Team, triangles: Triangles, operator: Array, tangents: Array) -> Iterator[tuple[Any, Array]]:
-    """The PETSc matrix, and the node of each block of rows that this rank owns.
+def assembled(domain: Domain, operator: Array, tangents: Array) -> Iterator[Assembled]:
+    """The PETSc matrix of ∫ (B v)ᵀ D (B w), for the `operator` B (l, c, d).
 
-    It is that of ∫ (B v)ᵀ D (B w), for the `operator` B (l, c, 2). The `tangents` D are (m, l, l), or (m, 3, l, l)
-    with one for each Gauss point. They need not be symmetric.
+    The `tangents` D of the domain's cells are (m, 1, l, l), or on triangles (m, 3, l, l) with one for each Gauss
+    point. They need not be symmetric.
     """
-    load("dolfinx.fem.petsc")
     if not (varying := operator.any(axis=(1, 2))).all():
         operator, tangents = operator[varying], tangents[..., varying, :][..., varying]
-    fem, nodes, law_degree = load("dolfinx.fem"), triangles.nodes, tangents.ndim - 3
-    folder = team.together(lambda: _form_folder(nodes, law_degree, operator))
-    mesh = _distribute(team, triangles)
-    space, entries = _space(mesh, "Lagrange", triangles.element.degree, operator.shape[1]), len(operator) ** 2
-    law_space = _space(mesh, "DG", law_degree, entries)
-    cell_nodes = np.asarray(mesh.geometry.input_global_indices, dtype=np.int64)[_rows(_geometry_dofmap(mesh), nodes)]
-    original = np.asarray(mesh.topology.original_cell_index, dtype=np.int64)
-
-    values = tangents[original].reshape(len(original), 1 + 2 * law_degree, entries)
-    if law_degree:
+    kind, sites, entries = domain.kind, tangents.shape[1], len(operator) ** 2
+    folder = domain.team.together(lambda: _form_folder(kind, int(sites > 1), operator))
+    space, law = domain.spaces(operator, int(sites > 1))
+    values = tangents.reshape(len(tangents), sites, entries)
+    if sites > 1:
         # The linear function that takes each tangent at its Gauss point.
-        values = np.linalg.inv(triangle(3).values(triangle(6).gauss)) @ values
-        order = (cell_nodes[:, :3, None] == triangles.cells[original, None, :3]).argmax(axis=2)
-        values = np.take_along_axis(values, order[..., None], axis=1)
-    law = fem.Function(law_space)
-    law.x.array.reshape(-1, entries)[_rows(law_space.dofmap.list, values.shape[1])] = values
-
-    matrix = fem.petsc.assemble_matrix(_form(space, law, operator, folder))
+        values = np.linalg.inv(element(kind.cell, 1).values(kind.gauss)) @ values
+    law.x.array.reshape(-1, entries)[_rows(law.function_space.dofmap.list, sites)] = values
+    matrix = load("dolfinx.fem.petsc").assemble_matrix(_form(kind, space, law, operator, folder))
     matrix.assemble()
-    index_map = space.dofmap.index_map
-    node_of = np.empty(index_map.size_local + index_map.num_ghosts, dtype=np.int64)
-    node_of[_rows(space.dofmap.list, nodes)] = cell_nodes
     try:
-        yield matrix, node_of[: index_map.size_local]
+        yield Assembled(matrix, *domain.blocks(space))
     finally:
         # The matrix borrows the mesh's communicator, so it has to go first.
         matrix.destroy()

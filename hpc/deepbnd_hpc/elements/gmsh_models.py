@@ -48,4 +48,4 @@ def extract(gmsh: Any, surfaces: list[int], order: int) -> tuple[Triangles, Arra
     if not all(map(len, blocks)):
         raise CellError("gmsh left a part of the cell unmeshed")
     cells = np.vstack(blocks).astype(np.int64) - 1
-    return Triangles(points, cells).anticlockwise(), np.repeat(np.arange(len(blocks)), list(map(len, blocks)))
+    return Triangles(points, cells).oriented(), np.repeat(np.arange(len(blocks)), list(map(len, blocks)))

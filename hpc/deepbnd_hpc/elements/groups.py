@@ -1,6 +1,7 @@
-"""A mesh with named groups of triangles, edges and nodes."""
+"""A mesh with named groups of cells, faces, edges and nodes."""
 
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -10,19 +11,24 @@ from scipy.sparse.csgraph import connected_components
 
 from ..aliases import Array
 from ..errors import InputError
-from ..notices import warn
-from .triangles import Triangles
+from .mesh import Mesh, row_labels
 
-POINTS, CURVE, REGION = 0, 1, 2
-_KINDS = ("points", "curve", "region")
+POINTS, CURVE, REGION, SURFACE = range(4)
+"""A region is a set of the mesh's cells, and a surface one of a solid's faces."""
+_KINDS = ("points", "curve", "region", "surface")
+ANY = (SURFACE, CURVE, POINTS, REGION)
 
 
 class Group(NamedTuple):
-    dimension: int
+    kind: int
     name: str | None
     number: int | None
     members: Array
-    """Nodes (k,), the end nodes of edges (k, 2), or triangles (k,)."""
+    """Nodes (k,), the corners of edges (k, 2) or of faces (k, 3 or 4), or cells (k,)."""
+    sides: Array | None = None
+    """If points take a load: the corners of the sides between them."""
+    is_exact: bool = False
+    """Whether points stand for no others between them."""
 
     @property
     def label(self) -> str:
@@ -30,7 +36,16 @@ class Group(NamedTuple):
 
     def __str__(self) -> str:
         number = "" if self.name is None or self.number is None else f" {self.number}"
-        return f"{self.label!r} ({_KINDS[self.dimension]}{number})"
+        return f"{self.label!r} ({_KINDS[self.kind]}{number})"
+
+    def renumbered(self, new: Callable[[Array], Array]) -> "Group":
+        """Without the members that get the number -1."""
+
+        def kept(old: Array) -> Array:
+            rows = new(old)
+            return rows[(rows >= 0).all(axis=tuple(range(1, rows.ndim)))]
+
+        return self._replace(members=kept(self.members), sides=None if self.sides is None else kept(self.sides))
 
 
 def _plain(text: str) -> str:
@@ -53,26 +68,35 @@ class OtherNames:
 
 @dataclass(frozen=True, eq=False)
 class GroupedMesh:
-    triangles: Triangles
+    mesh: Mesh
     element: Array
-    """(m,): each triangle's element in the file's order. A quadrilateral is two triangles."""
+    """(m,): each cell's element in the file's order. A quadrilateral is two triangles."""
     groups: list[Group]
     other_names: OtherNames = field(default_factory=OtherNames)
     plane: str | None = None
     """Whether the file's elements are meant for plane "strain" or "stress", if it tells."""
+    thickness: float | None = None
+    """That of its plane elements, if it tells."""
+    arrays: dict[str, Array] = field(default_factory=dict)
+    """(m, components) each: the values that it has for its elements, and NaN where it has none."""
 
-    def matching(self, key: str | int, dimensions: tuple[int, ...]) -> list[Group]:
+    @property
+    def boundary_kinds(self) -> tuple[int, int]:
+        """The groups that a load on the boundary may name."""
+        return CURVE if self.mesh.dimension == 2 else SURFACE, POINTS
+
+    def matching(self, key: str | int, kinds: tuple[int, ...]) -> list[Group]:
         """By name, else by number, else by name in any case, else by an alias."""
-        if dimensions != (REGION,) and (reason := self.other_names.unusable.get(name_key(str(key)))):
+        if kinds != (REGION,) and (reason := self.other_names.unusable.get(name_key(str(key)))):
             raise InputError(f"group {key!r} {reason}")
-        text, groups = _plain(str(key)), [group for group in self.groups if group.dimension in dimensions]
+        text, groups = _plain(str(key)), [group for group in self.groups if group.kind in kinds]
         by_name = [group for group in groups if group.name is not None and _plain(group.name) == text]
         by_number = [group for group in groups if str(group.number) == text]
         loosely = [
             group for group in groups if group.name is not None and _plain(group.name).casefold() == text.casefold()
         ]
         if not by_name and len(by_number) > 1:
-            by_number = [group for group in by_number if group.dimension != REGION]
+            by_number = [group for group in by_number if group.kind != REGION]
             if len(by_number) > 1:
                 raise InputError(f"group {key} is ambiguous: {' and '.join(map(str, by_number))}; give them names")
         exactly = by_number or by_name if isinstance(key, int) else by_name or by_number
@@ -86,112 +110,73 @@ class GroupedMesh:
             raise InputError(f"group {alias!r} is ambiguous: give one of {', '.join(labels[:8])}")
         return found
 
-    def find(self, key: str | int, dimensions: tuple[int, ...]) -> Group:
-        """Of groups with one name, the one whose dimension comes first in `dimensions`."""
-        found = self.matching(key, dimensions)
+    def find(self, key: str | int, kinds: tuple[int, ...]) -> Group:
+        """Of groups with one name, the one whose kind comes first in `kinds`."""
+        found = self.matching(key, kinds)
         if not found:
-            kind = "region" if dimensions == (REGION,) else "group" if REGION in dimensions else "boundary group"
+            kind = "region" if kinds == (REGION,) else "group" if REGION in kinds else "boundary group"
             there = ", ".join(map(str, self.groups[:40])) or "none"
             raise InputError(f"the mesh has no {kind} {key!r}; its groups are: {there}")
-        return min(found, key=lambda group: dimensions.index(group.dimension))
+        return min(found, key=lambda group: kinds.index(group.kind))
+
+    def sides_of(self, group: Group) -> Array:
+        """The sides of cells that it has. One within the mesh comes twice, once for each cell."""
+        mesh, wanted = self.mesh, group.sides if group.kind == POINTS else group.members
+        if wanted is None:
+            return np.zeros(0, int)
+        corners = mesh.side_corners
+        near = np.flatnonzero(self._marked(wanted)[corners].all(axis=1))
+        return near[are_among(corners[near], wanted)]
 
     def edges_of(self, group: Group) -> Array:
-        """With their middle nodes, and the material on their left. Points stand for the boundary between them."""
-        mesh = self.triangles
-        if group.dimension == POINTS:
-            edges = mesh.boundary_edges()
-            return edges[np.isin(edges if self._lists_middles(group) else edges[:, :2], group.members).all(axis=1)]
-        touching = np.isin(mesh.cells[:, :3], group.members).any(axis=1)
-        edges = mesh.subset(touching).edges
-        edges = edges[np.isin(mesh.edge_keys(edges), mesh.edge_keys(group.members))]
-        return edges[np.unique(mesh.edge_keys(edges), return_index=True)[1]]
+        """Of a curve: each edge once, with its middle node."""
+        edges = self.mesh.cells[self._marked(group.members)[self.mesh.corners].any(axis=1)][:, self.mesh.element.edges]
+        edges = edges.reshape(-1, edges.shape[2])
+        edges = edges[are_among(edges[:, :2], group.members)]
+        return edges[np.unique(row_labels(edges[:, :2]), return_index=True)[1]]
 
     def nodes_of(self, group: Group) -> Array:
-        if group.dimension == REGION:
-            return np.unique(self.triangles.cells[group.members])
-        if group.dimension == POINTS and group.number is not None:
+        if group.kind == REGION:
+            return np.unique(self.mesh.cells[group.members])
+        if group.kind == POINTS:
             return group.members
-        if group.dimension == CURVE:
-            return np.union1d(self.edges_of(group), group.members)
-        if self.triangles.nodes == 3:
-            return np.unique(group.members)
-        listed = np.zeros(len(self.triangles.points), dtype=bool)
-        listed[group.members] = True
-        added = self._centres(listed) if self._lists_middles(group) else self._middles(group, listed)
-        return np.union1d(added, group.members)
+        nodes = self.edges_of(group) if group.kind == CURVE else self.mesh.side_nodes(self.sides_of(group))
+        return np.union1d(nodes, group.members)
 
-    def _lists_middles(self, group: Group) -> bool:
-        return bool(np.isin(self.triangles.cells[:, 3:], group.members).any())
-
-    def _centres(self, listed: Array) -> Array:
-        """Those that were added to eight-node quadrilaterals whose nodes are all listed."""
-        cells, unlisted = self.triangles.cells, ~listed[self.triangles.cells]
-        centre = np.where(unlisted.sum(axis=1) == 1, (cells * unlisted).sum(axis=1), -1)
-        halves = (self.element[1:] == self.element[:-1]) & (centre[1:] == centre[:-1]) & (centre[1:] >= 0)
-        return np.intersect1d(centre[1:][halves], cells[:, 3:])
-
-    def _middles(self, group: Group, listed: Array) -> Array:
-        """Those that were added between the listed corners, but for edges that only cut across between two sides."""
-        mesh = self.triangles
-        edges, boundary = mesh.edges, mesh.boundary_edges()
-        along = boundary[listed[boundary[:, :2]].all(axis=1)]
-        edges = edges[listed[edges[:, :2]].all(axis=1)]
-        on_boundary = np.isin(edges[:, :2], boundary[:, :2])
-        across = on_boundary.all(axis=1) & np.isin(edges[:, :2], along[:, :2]).any(axis=1)
-        areas = mesh.cells[self._areas(group, listed, boundary)]
-        return np.concatenate([along[:, 2], edges[~across, 2], areas.ravel()])
-
-    def _areas(self, group: Group, listed: Array, boundary: Array) -> Array:
-        """The triangles that a node set stands for. The sides of a thin part also hold every corner of its elements."""
-        corners = self.triangles.cells[:, :3]
-        is_covered = np.bincount(self.element, ~listed[corners].all(axis=1))[self.element] == 0
-        for region in self.groups:
-            # Abaqus/CAE also gives the name of an edge to the elements along it, and those are not covered.
-            is_namesake = region.dimension == REGION and name_key(region.label) == name_key(group.label)
-            if is_namesake and is_covered[region.members].all():
-                return region.members
-        covered = np.flatnonzero(is_covered)
-        if not len(covered):
-            return covered
-        patch = pieces(self.triangles.subset(covered))
-        is_thick = np.bincount(patch, ~np.isin(corners[covered], boundary).all(axis=1)) > 0
-        is_thin = ~is_thick & (np.bincount(patch) > 1)
-        in_doubt = is_thin.any() and np.isin(group.members, corners[covered]).all()
-        as_area = in_doubt and not is_covered.all()
-        if in_doubt:
-            warn(
-                f"the node set {group.label!r} has every corner of a strip that is one element thick, and is taken for "
-                + (
-                    "the whole strip; to hold only its sides, name a surface"
-                    if as_area
-                    else "its sides; to hold its inside too, give its elements the same name"
-                )
-            )
-        return covered[(is_thick | (is_thin & as_area))[patch]]
+    def _marked(self, nodes: Array) -> Array:
+        return np.bincount(nodes.ravel(), minlength=len(self.mesh.points)) > 0
 
     def with_degree(self, degree: int) -> "GroupedMesh":
         if degree == 2:
-            return replace(self, triangles=self.triangles.quadratic())
-        return replace(self, triangles=Triangles(self.triangles.points, self.triangles.cells[:, :3])).compact()
+            return replace(self, mesh=self.mesh.quadratic())
+        return replace(self, mesh=type(self.mesh)(self.mesh.points, self.mesh.corners)).compact()
 
     def compact(self) -> "GroupedMesh":
-        """Without the points that no triangle uses."""
-        used = np.unique(self.triangles.cells)
-        number = np.full(len(self.triangles.points), -1)
-        number[used] = np.arange(len(used))
-        groups = []
-        for group in self.groups:
-            members = group.members if group.dimension == REGION else number[group.members]
-            groups.append(
-                group._replace(members=members[members.min(axis=1) >= 0 if members.ndim == 2 else members >= 0])
-            )
-        return replace(
-            self, triangles=self.triangles.compact(), groups=[group for group in groups if len(group.members)]
-        )
+        """Without the points that no cell uses."""
+        if (is_used := self._marked(self.mesh.cells)).all():
+            return self
+        number = np.where(is_used, np.cumsum(is_used) - 1, -1)
+        groups = [group if group.kind == REGION else group.renumbered(number.take) for group in self.groups]
+        return replace(self, mesh=self.mesh.compact(), groups=[group for group in groups if len(group.members)])
 
 
-def pieces(mesh: Triangles, edge_names: Array | None = None) -> Array:
-    """(m,): a label for each set of triangles that hang together by edges."""
-    names = np.unique(mesh.edge_keys(mesh.edges) if edge_names is None else edge_names, return_inverse=True)[1]
-    incidence = sparse.csr_matrix((np.ones(len(names)), (np.arange(len(names)) // 3, names)))
-    return connected_components(incidence @ incidence.T, directed=False)[1]
+def are_among(rows: Array, others: Array) -> Array:
+    """(k,): whether one of the `others` has the same nodes, in any order."""
+    labels = row_labels(np.vstack([rows, others]))
+    return np.isin(labels[: len(rows)], labels[len(rows) :])
+
+
+def components(count: int, first: Array, second: Array) -> Array:
+    """(count,): a label for each set of things that the pairs link."""
+    links = sparse.coo_matrix((np.ones(len(first), dtype=bool), (first, second)), (count, count))
+    return connected_components(links, directed=False)[1].astype(np.int64) if count else np.zeros(0, np.int64)
+
+
+def pieces(mesh: Mesh, side_names: Array | None = None) -> Array:
+    """(m,): a label for each set of cells that hang together by their sides, or by sides of one name."""
+    others, count = mesh.twins, len(mesh.element.sides)
+    if side_names is not None:
+        _, first, which = np.unique(side_names, return_index=True, return_inverse=True)
+        others = first[which]
+    joined = np.flatnonzero(others >= 0)
+    return components(len(mesh.cells), joined // count, others[joined] // count)

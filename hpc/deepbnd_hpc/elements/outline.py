@@ -66,7 +66,7 @@ class Outline:
         return np.roll(self.corners, -1, axis=0) - self.corners
 
     @property
-    def area(self) -> float:
+    def size(self) -> float:
         (x, y), (dx, dy) = (self.corners - self.corners[0]).T, self.steps.T
         return float((x * dy - y * dx).sum() / 2)
 
@@ -112,8 +112,7 @@ class Outline:
 
     def normal_integrals(self) -> Array:
         """(n, d): over the sides, the integral of each node's function times the outward normal."""
-        self.check_solid()
-        return self.mesh.edge_integrals(np.vstack([self.side_edges(side) for side in self.sides]))[1]
+        return self.mesh.side_integrals(np.vstack([self.side_edges(side) for side in self.sides]))[1]
 
     def check_solid(self) -> None:
         for side in self.sides:

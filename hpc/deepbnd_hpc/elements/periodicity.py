@@ -20,6 +20,8 @@ class Ties(NamedTuple):
     """Sparse (n, n), or None: a node with entries in its row is that combination of nodes on the opposite side."""
     loose_sides: list[int]
     """Those whose nodes do not match."""
+    needs_means: bool = False
+    """Whether the ties alone would let opposite sides move apart on average."""
 
 
 def _matches(ours: Array, theirs: Array, slack: float) -> Array | None:

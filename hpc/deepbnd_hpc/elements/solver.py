@@ -1,6 +1,6 @@
-"""One PETSc factorisation for many loads. Every solution is checked by its true residual."""
+"""One PETSc set-up for many loads. Every solution is checked by its true residual."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from typing import Any, TypeAlias
 
@@ -13,7 +13,8 @@ from .accuracy import DOUBTFUL, judge
 
 Options: TypeAlias = Mapping[str, Any]
 PREFIX = "deepbnd_"
-_MUMPS_ORDERING_AMF = 2
+_MUMPS_ORDERINGS = {2: 2, 3: 5}
+"""By dimension: approximate minimum fill, and METIS. Without that, MUMPS chooses another."""
 _MUMPS_WORKSPACE = "mat_mumps_icntl_14"
 """The percentage that MUMPS adds to its estimate of the workspace."""
 _MORE_WORKSPACE = (100, 400, 1600)
@@ -46,15 +47,24 @@ def is_rough(options: Options) -> bool:
         return False
 
 
+def is_direct(options: Options) -> bool:
+    return without_dashes(options).get("pc_type", "lu") in ("lu", "cholesky")
+
+
+def direct(dimension: int) -> Options:
+    """The usual options of a factorisation."""
+    return {"mat_mumps_icntl_7": _MUMPS_ORDERINGS[dimension]}
+
+
 def _with_defaults(given: dict[str, Any], symmetric: bool) -> dict[str, Any]:
-    direct = given.get("pc_type", "lu") in ("lu", "cholesky")
+    direct = is_direct(given)
     defaults = {
         "ksp_type": "preonly" if direct else "cg" if symmetric else "gmres",
         "ksp_rtol": 1e-11,
         "pc_type": "cholesky" if symmetric else "lu",
     }
     if direct:
-        defaults |= {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_7": _MUMPS_ORDERING_AMF}
+        defaults |= {"pc_factor_mat_solver_type": "mumps"}
         if given.get("pc_factor_mat_solver_type", "mumps") not in ("mumps", "cholmod", "petsc"):
             defaults["pc_type"] = "lu"
     elif given.get("ksp_type") == "preonly":
@@ -63,14 +73,26 @@ def _with_defaults(given: dict[str, Any], symmetric: bool) -> dict[str, Any]:
 
 
 class LinearSolver:
-    """MUMPS, unless `options` (PETSc's) ask for something else. It lives as long as `resources`."""
+    """MUMPS, unless the user's `options` or our `usual` ones, both PETSc's, ask for something else.
 
-    def __init__(self, resources: ExitStack, matrix: Any, symmetric: bool, options: Options) -> None:
+    It lives as long as `resources`. Its preconditioner is first given to `prepare`.
+    """
+
+    def __init__(
+        self,
+        resources: ExitStack,
+        matrix: Any,
+        symmetric: bool,
+        options: Options,
+        usual: Options | None = None,
+        prepare: Callable[[Any], None] = lambda _: None,
+    ) -> None:
+        self._prepare = prepare
         self._petsc, self._matrix, self._given = load("petsc4py.PETSc"), matrix, without_dashes(options)
         if symmetric:
             matrix.setOption(self._petsc.Mat.Option.SPD, True)
         self._residual = own(resources, matrix.createVecLeft())
-        chosen = _with_defaults(self._given, symmetric)
+        chosen = _with_defaults({**(direct(2) if usual is None else usual), **self._given}, symmetric)
         for more in ({}, *({_MUMPS_WORKSPACE: percent} for percent in _MORE_WORKSPACE)):
             self._ksp = self._set_up(resources, chosen | more)
             if (status := self._mumps_status()) not in _SHORT_OF_WORKSPACE:
@@ -93,6 +115,7 @@ class LinearSolver:
             for key, value in options.items():
                 database[key] = value
                 resources.callback(database.delValue, key)
+            self._prepare(ksp.getPC())
             ksp.setFromOptions()
             ksp.setUp()
         except self._petsc.Error as error:
@@ -115,6 +138,11 @@ class LinearSolver:
         factor.destroy()
         return status
 
+    @property
+    def iterations(self) -> int:
+        """Of the last solve."""
+        return int(self._ksp.getIterationNumber())
+
     def solve(self, right: Any, solution: Any, scale: float = 0.0) -> float:
         """Gives the residual's largest entry. It is judged against `right`, or the `scale` of what cancelled there."""
         try:
@@ -124,8 +152,7 @@ class LinearSolver:
         with_options = f" with the options {self._given}" * bool(self._given)
         if (reason := self._ksp.getConvergedReason()) < 0:
             names = [name for name, code in vars(self._petsc.KSP.ConvergedReason).items() if code == reason]
-            steps = self._ksp.getIterationNumber()
-            raise SolveError(f"the linear solver failed{with_options}: {names[0]} after {steps} iterations")
+            raise SolveError(f"the linear solver failed{with_options}: {names[0]} after {self.iterations} iterations")
         self._matrix.mult(solution, self._residual)
         self._residual.axpy(-1, right)
         size, left = (vector.norm(self._petsc.NormType.NORM_INFINITY) for vector in (right, self._residual))

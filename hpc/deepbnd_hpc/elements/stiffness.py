@@ -1,4 +1,4 @@
-"""A linear problem with supports and ties, solved by a group of ranks."""
+"""A cell's linear problem with supports and ties, solved by a group of ranks."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -9,9 +9,9 @@ import numpy as np
 from ..aliases import Array
 from ..parallel.stack import load
 from ..parallel.team import Team
-from .assembly import assembled
-from .solver import LinearSolver, Options, own
-from .triangles import Triangles, unknowns
+from .assembly import Domain, assembled
+from .mesh import Mesh, unknowns
+from .solver import LinearSolver, Options, direct, own
 
 FIXED = -1
 
@@ -26,7 +26,8 @@ def supports(count: int, fixed: Array) -> Array:
 class Stiffness:
     """Vectors are arrays (loads, c n) in the mesh's numbering, whole on every rank."""
 
-    def __init__(self, team: Team, matrix: Any, owned: Array, options: Options) -> None:
+    def __init__(self, team: Team, matrix: Any, owned: Array, options: Options, dimension: int) -> None:
+        self._usual = direct(dimension)
         self._team, self._matrix, self._owned, self._options = team, matrix, owned, options
         self.residuals: list[float] = []
         """Of each load that has been solved: the largest force that is out of balance."""
@@ -55,7 +56,9 @@ class Stiffness:
         result = np.zeros(lifts.shape)
         with ExitStack() as resources:
             prolongation = own(resources, self._prolongation(masters, ties))
-            solver = LinearSolver(resources, own(resources, self._matrix.PtAP(prolongation)), symmetric, self._options)
+            solver = LinearSolver(
+                resources, own(resources, self._matrix.PtAP(prolongation)), symmetric, self._options, self._usual
+            )
             right, full = (own(resources, vector) for vector in prolongation.createVecs())
             reduced = own(resources, right.duplicate())
             for row, residual in zip(result, residuals):
@@ -86,8 +89,9 @@ class Stiffness:
 
 @contextmanager
 def stiffness(
-    team: Team, triangles: Triangles, operator: Array, tangents: Array, options: Options | None = None
+    team: Team, mesh: Mesh, operator: Array, tangents: Array, options: Options | None = None
 ) -> Iterator[Stiffness]:
-    """See `assembled` for the `operator` and the `tangents`."""
-    with assembled(team, triangles, operator, tangents) as (matrix, nodes):
-        yield Stiffness(team, matrix, unknowns(nodes, operator.shape[1]), options or {})
+    """For a mesh and `tangents` (m, l, l) that every rank has. See `assembled` for the `operator`."""
+    domain = Domain(team, mesh.element, *(rows[team.share(len(rows))] for rows in (mesh.cells, mesh.points)))
+    with assembled(domain, operator, tangents[domain.cells, None]) as (matrix, nodes, _):
+        yield Stiffness(team, matrix, unknowns(nodes, operator.shape[1]), options or {}, mesh.dimension)

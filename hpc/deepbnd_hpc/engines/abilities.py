@@ -8,8 +8,8 @@ import numpy as np
 
 from ..aliases import Array
 from ..elements.load_case import LoadCase
+from ..elements.mesh import Mesh
 from ..elements.solver import Options
-from ..elements.triangles import Triangles
 from ..parallel.team import Team
 from ..physics.material import Material
 from .base import Engine, Resources
@@ -22,7 +22,7 @@ REFINEMENT = 0.5
 class CoreField(NamedTuple):
     """Nodes on an interface are doubled, since the fluxes jump there."""
 
-    mesh: Triangles
+    mesh: Mesh
     phases: Array
     """(m,)."""
     fluxes: Array
@@ -74,10 +74,10 @@ class VoxelEngine(Engine):
         """In each of the `copies` of a grid that share the loads. A job `is_local` if it wants fields or cores too."""
 
     @abstractmethod
-    def box_means(self, cell: Array, tilings: list[list[Array]]) -> list[tuple[Array, Array]]:
-        """Of a periodic solve: the mean loads (boxes, l, l) and fluxes (boxes, r, l) for each tiling.
+    def box_means(self, cell: Array, boxes: Array) -> tuple[Array, Array]:
+        """Of a periodic solve: the mean loads (k, l, l) and fluxes (k, r, l) in boxes (k, 2, d).
 
-        A tiling is the edges of its boxes along each axis of the arrays, in voxels.
+        A box is its first voxel and the one past its last, along each axis of the arrays.
         """
 
     @abstractmethod

@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from ..aliases import Array
-from ..elements.triangles import Triangles
+from ..elements.mesh import Mesh
 from .voxels import Grid, Voxels
 
 MESH_SIZE = 0.1
@@ -15,7 +15,7 @@ RIGID = 1e8
 
 
 class CellMesh(NamedTuple):
-    triangles: Triangles
+    elements: Mesh
     phases: Array
     """(m,): indices into the geometry's `phases`."""
 
@@ -26,7 +26,6 @@ class Geometry(ABC):
     A geometry that `has_window` is averaged over a core within it. Any other is a whole cell, and its own core.
     """
 
-    can_mesh: ClassVar[bool] = True
     can_voxelise: ClassVar[bool] = False
     prefers_voxels: ClassVar[bool] = False
     """Whether a grid is the cheaper way, where it has both."""
@@ -47,6 +46,10 @@ class Geometry(ABC):
     @property
     @abstractmethod
     def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def can_mesh(self) -> bool:
+        return True
 
     @abstractmethod
     def fractions(self, cores: Array) -> Array:

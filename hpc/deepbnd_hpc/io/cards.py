@@ -90,6 +90,14 @@ def _conducting(conductivity: Array, dialect: str | None) -> list[str]:
     return lines + _in_dialect("CONDUCTIVITY, TYPE=ANISO", values, dialect)
 
 
+def property_lines(own: dict[str, Any], dialect: str | None) -> list[str]:
+    """Of one material, from whichever it has of a tangent, an expansion, a conductivity and a density."""
+    lines = _elastic(own["tangent"], own.get("expansion"), dialect) if "tangent" in own else []
+    if "conductivity" in own:
+        lines += _conducting(own["conductivity"], dialect)
+    return lines + (["*DENSITY", *_data([own["density"]])] if "density" in own else [])
+
+
 def material_cards(result: dict[str, Any], dialect: str | None) -> str:
     """One material for each cell, or for the mean of each set of samples; several are numbered from 1."""
     if means := result.get("statistics"):
@@ -106,10 +114,5 @@ def material_cards(result: dict[str, Any], dialect: str | None) -> str:
             f"{ascii(name)[:40]} {share:.6g}" for name, share in list(result["fractions"][cell].items())[:4]
         )
         lines += [f"** Volume fractions: {shares}", f"*MATERIAL, NAME={NAME}" + f"_{cell + 1}" * (count > 1)]
-        if "tangent" in own:
-            lines += _elastic(own["tangent"], own.get("expansion"), dialect)
-        if "conductivity" in own:
-            lines += _conducting(own["conductivity"], dialect)
-        if "density" in own:
-            lines += ["*DENSITY", *_data([own["density"]])]
+        lines += property_lines(own, dialect)
     return "\n".join(lines) + "\n"

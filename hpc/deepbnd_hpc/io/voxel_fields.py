@@ -16,11 +16,6 @@ _VALUE, _SIZE = np.dtype("<f4"), np.dtype("<u8")
 _DATA = b'<AppendedData encoding="raw">\n_'
 
 
-def voxel_fields_name(number: int) -> str:
-    """Of the cell with this number, from 0."""
-    return "fields.vti" if number == 0 else f"fields-{number + 1}.vti"
-
-
 class VoxelFile:
     """`components` names those of each array; a scalar has none."""
 
@@ -67,17 +62,16 @@ class VoxelFile:
                 file.write(np.ascontiguousarray(values, _VALUE).data)
 
 
-def read_middle(path: Path, names: tuple[str, ...], most: int = 1500) -> tuple[list[Array], tuple[float, float]]:
-    """Scalars (ny, nx) on the middle plane of z, with at `most` so many values each way, and that plane's sides."""
+def read_voxels(path: Path, names: tuple[str, ...]) -> tuple[list[Array], Array]:
+    """Scalars (nz, ny, nx), which stay on the disk until they are used, and the sides along x, y and z."""
     try:
         with open(path, "rb") as file:
             head = file.read(2**24).partition(_DATA)[0]
         extent, spacing = (re.findall(rb' %s="(.*?)"' % key, head)[0].split() for key in (b"WholeExtent", b"Spacing"))
-        (width, height, depth), found = map(int, extent[1::2]), []
+        counts, found = np.array(extent[1::2], int), list[Array]()
         for name in names:
             start = len(head + _DATA) + int(re.findall(rb' Name="%s".*?offset="(\d+)"' % name.encode(), head)[0])
-            values = np.memmap(path, _VALUE, "r", start + _SIZE.itemsize, (max(depth, 1), height, width))
-            found.append(np.array(values[depth // 2, :: -(-height // most), :: -(-width // most)]))
+            found.append(np.memmap(path, _VALUE, "r", start + _SIZE.itemsize, tuple(np.maximum(counts[::-1], 1))))
     except (IndexError, ValueError) as error:
         raise damaged(path, error) from error
-    return found, (width * float(spacing[0]), height * float(spacing[1]))
+    return found, counts * np.array(spacing, float)

@@ -1,88 +1,98 @@
-"""Supports and loads, by the names of a mesh's groups."""
+"""Supports and loads, by the names of a mesh's groups. Nodal arrays are whole at every node of a piece."""
 
 import numpy as np
 
 from ..aliases import Array
-from ..elements.groups import CURVE, POINTS, REGION, GroupedMesh, pieces
+from ..elements.groups import ANY, CURVE, POINTS, REGION, Group
 from ..elements.load_case import Key, LoadCase
-from ..elements.triangles import Triangles, unknowns
+from ..elements.mesh import area_vectors, place, row_labels, sums_at
+from ..elements.piece import Piece
+from ..elements.reference import element
 from ..errors import InputError
 from ..physics.base import Physics
 
-MAX_PIECES = 500
+
+def held_nodes(piece: Piece, key: Key) -> Array:
+    """(n,): whether a support on this group holds each node."""
+    nodes = piece.grouped.nodes_of(piece.grouped.find(key, ANY))
+    return piece.nodes.combined(np.bincount(nodes, minlength=len(piece.nodes)) > 0, np.logical_or)
 
 
-def support_unknowns(part: GroupedMesh, physics: Physics, key: Key, component: int) -> Array:
-    return len(physics.unknowns) * part.nodes_of(part.find(key, (CURVE, POINTS, REGION))) + component
-
-
-def prescribed(part: GroupedMesh, physics: Physics, case: LoadCase) -> Array:
-    """(c n,): the prescribed displacements, and NaN where there is none."""
-    values = np.full(len(part.triangles.points) * len(physics.unknowns), np.nan)
+def prescribed(piece: Piece, physics: Physics, case: LoadCase) -> Array:
+    """(n, c): the prescribed values, and NaN where there is none."""
+    values = np.full((len(piece.nodes), len(physics.unknowns)), np.nan)
     for key, component, value in case.fixed:
-        held = support_unknowns(part, physics, key, component)
-        clash = held[np.abs(values[held] - value) > 0]
-        if len(clash):
-            x, y = part.triangles.points[clash[0] // len(physics.unknowns)]
+        held = held_nodes(piece, key)
+        clash = held & (np.abs(values[:, component] - value) > 0)
+        if found := piece.first(piece.nodes.numbers[clash], piece.mesh.points[clash], values[clash, component]):
             raise InputError(
-                f"the support on {key!r} sets {physics.unknowns[component]} = {value:g} at ({x:g}, {y:g}), "
-                f"where another sets {values[clash[0]]:g}"
+                f"the support on {key!r} sets {physics.unknowns[component]} = {value:g} at {place(found[1])}, "
+                f"where another sets {found[2]:g}"
             )
-        values[held] = value
+        values[held, component] = value
     return values
 
 
-def _loaded_edges(part: GroupedMesh, key: Key) -> Array:
-    edges = part.edges_of(part.find(key, (CURVE, POINTS)))
-    if not len(edges):
-        raise InputError(f"group {key!r} holds no edge of the part, so it cannot carry a traction or a pressure")
-    return edges
+def loaded_sides(piece: Piece, key: Key, outer_for: str | None = None) -> Array:
+    """Each on one rank. What has a direction, such as a pressure, needs them on the boundary."""
+    sides = piece.once(piece.grouped.sides_of(piece.grouped.find(key, piece.grouped.boundary_kinds)))
+    if not piece.team.any(len(sides)):
+        side = "edge" if piece.mesh.dimension == 2 else "face"
+        raise InputError(f"group {key!r} holds no {side} of the part, so it cannot carry a load that is spread over it")
+    if outer_for and piece.team.any(piece.neighbours[sides] >= 0):
+        raise InputError(f"group {key!r} runs through the part, where {outer_for}")
+    return sides
 
 
-def forces(part: GroupedMesh, physics: Physics, case: LoadCase) -> Array:
-    """(c n,): the nodal forces, per unit thickness. A positive pressure pushes on the part."""
-    mesh = part.triangles
-    total = np.zeros((len(mesh.points), len(physics.unknowns)))
+def _over_sides(piece: Piece, sides: Array) -> tuple[Array, Array]:
+    return piece.mesh.side_integrals(piece.mesh.side_nodes(sides))
+
+
+def _along_curve(piece: Piece, group: Group) -> Array:
+    """Several ranks may have an edge, so all see all the edges, and each takes the nodes that it owns."""
+    edges = piece.grouped.edges_of(group)
+    shapes, tangents = area_vectors(element("interval", piece.mesh.element.degree), piece.mesh.points[edges])
+    own = piece.nodes.numbers[edges], np.linalg.norm(tangents, axis=2) @ shapes
+    numbers, lengths = map(np.vstack, zip(*piece.team.gather(own)))
+    once = np.unique(row_labels(numbers), return_index=True)[1]
+    rows = piece.nodes.rows(numbers[once])
+    return sums_at(rows[rows >= 0], lengths[once][rows >= 0], len(piece.nodes)) * piece.nodes.is_own
+
+
+def _shares(piece: Piece, key: Key) -> Array:
+    """(n,): this rank's part of a unit force that is spread evenly over a group."""
+    group = piece.grouped.find(key, ANY)
+    if group.kind == REGION:
+        sizes = piece.mesh.subset(group.members).node_areas()
+    elif group.kind == CURVE and piece.mesh.dimension == 3:
+        sizes = _along_curve(piece, group)
+    elif group.kind != POINTS or (group.number is None and piece.team.any(len(piece.grouped.sides_of(group)))):
+        sizes = _over_sides(piece, loaded_sides(piece, key))[0]
+    else:
+        sizes = 1.0 * held_nodes(piece, key) * piece.nodes.is_own
+    if not (total := piece.team.sum(sizes.sum())):
+        raise InputError(f"group {key!r} holds nothing of the part, so it cannot carry a force")
+    return sizes / total
+
+
+def forces(piece: Piece, physics: Physics, case: LoadCase, thickness: float, with_pressure: bool = True) -> Array:
+    """(n, c). A positive pressure pushes on the part."""
+    mesh, total = piece.mesh, np.zeros((len(piece.nodes), len(physics.unknowns)))
     for key, vector in case.traction:
-        total += np.outer(mesh.edge_integrals(_loaded_edges(part, key))[0], vector)
-    for key, value in case.pressure:
-        edges = _loaded_edges(part, key)
-        if not np.isin(mesh.edge_keys(edges), mesh.edge_keys(mesh.boundary_edges())).all():
-            raise InputError(f"group {key!r} runs through the part, where a pressure has no side to push from")
-        total -= value * mesh.edge_integrals(edges)[1]
+        total += np.outer(_over_sides(piece, loaded_sides(piece, key))[0], vector)
+    for key, value in case.pressure if with_pressure else ():
+        total -= value * _over_sides(piece, loaded_sides(piece, key, "a pressure has no side to push from"))[1]
     for region, vector in case.body_force:
-        total += np.outer(
-            (mesh if region is None else mesh.subset(part.find(region, (REGION,)).members)).node_areas(), vector
-        )
-    return total.ravel()
+        cells = mesh if region is None else mesh.subset(piece.grouped.find(region, (REGION,)).members)
+        total += np.outer(cells.node_areas(), vector)
+    total *= thickness
+    for key, vector in case.force:
+        total += np.outer(_shares(piece, key), vector)
+    return piece.nodes.combined(total)
 
 
-def check_supported(mesh: Triangles, physics: Physics, fixed: Array) -> None:
-    """Refuse a part of which some piece can move without strain. Pieces that share a node are hinged there."""
-    labels = pieces(mesh)
-    count = labels.max() + 1
-    if count > MAX_PIECES:
-        raise InputError(f"the mesh falls into {count} pieces (the limit is {MAX_PIECES}); merge its coincident nodes")
-    node, piece = np.divmod(np.unique(mesh.cells * count + labels[:, None]), count)
-    rigid = physics.rigid_modes((mesh.points[node] - mesh.points.mean(axis=0)) / mesh.extent)
-    _, components, modes = rigid.shape
-    held = rigid * np.isin(unknowns(node, components), fixed).reshape(-1, components, 1)
-    gram = np.zeros((count, count, modes, modes))
-    np.add.at(gram, (piece, piece), held.swapaxes(1, 2) @ held)
-    hinge = np.flatnonzero(node[1:] == node[:-1])
-    for first, second in np.ndindex(2, 2):
-        coupling = (-1) ** (first + second) * rigid[hinge].swapaxes(1, 2) @ rigid[hinge]
-        np.add.at(gram, (piece[hinge + first], piece[hinge + second]), coupling)
-    values, vectors = np.linalg.eigh(gram.transpose(0, 2, 1, 3).reshape(modes * count, -1))
-    free = vectors[:, values <= 1e-13 * max(1, values[-1])]
-    if free.size:
-        loose = int((free**2).sum(axis=1).argmax() // modes)
-        shares = (free**2).sum(axis=1).reshape(count, modes)[loose]
-        slides = [f"slide in {name}" for name, share in zip(physics.unknowns, shares) if share > 1 - 1e-6]
-        motions = slides + ["rotate"] * bool((shares[components:] > 1e-12).any()) or ["move"]
-        where = (
-            "it" if count == 1 else "the piece at ({:g}, {:g})".format(*mesh.points[node[piece == loose]].mean(axis=0))
-        )
-        raise InputError(
-            f"the part has too few supports: {where} is free to {' and '.join(motions)}; add to macro.fixed"
-        )
+def film_matrices(piece: Piece, key: Key) -> tuple[Array, Array]:
+    """A group's sides (k,), and on each the integrals (k, nodes, nodes) of the products of the shape functions."""
+    sides = loaded_sides(piece, key, "there is no fluid for convection")
+    shapes, normals = area_vectors(piece.mesh.element.side, piece.mesh.points[piece.mesh.side_nodes(sides)])
+    return sides, np.einsum("kq,qi,qj->kij", np.linalg.norm(normals, axis=2), shapes, shapes, optimize=True)

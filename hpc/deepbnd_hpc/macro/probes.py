@@ -5,31 +5,37 @@ from typing import NamedTuple
 import numpy as np
 
 from ..aliases import Array
-from ..elements.reference import triangle
-from ..elements.triangles import Triangles
+from ..elements.mesh import place
+from ..elements.piece import Piece
+from ..elements.reference import Element
 from ..errors import InputError
 
-PROBE_SLACK = 1e-3
-"""In elements: a point typed on a curved edge may miss the mesh by a little."""
+PROBE_SLACKS = (1e-6, 1e-3, 2e-2)
+"""In elements: a point typed on a curved boundary may miss the mesh by a little."""
 
 
 class Probe(NamedTuple):
     point: list[float]
-    triangles: Array
+    cells: Array
+    """Those of this rank that hold it."""
     reference: Array
 
 
-def locate_probe(mesh: Triangles, name: str, point: list[float]) -> Probe:
-    for slack in (1e-6, PROBE_SLACK):
-        triangles, reference = mesh.locate(np.array(point), slack)
-        if len(triangles):
-            return Probe(point, triangles, reference)
-    x, y = mesh.points[np.linalg.norm(mesh.points - point, axis=1).argmin()]
+def locate_probe(piece: Piece, name: str, point: list[float]) -> Probe:
+    mesh = piece.mesh
+    if len(point) != mesh.dimension:
+        raise InputError(f"probe {name!r} has {len(point)} coordinates, but the part has {mesh.dimension}")
+    for slack in PROBE_SLACKS[: mesh.dimension]:
+        cells, reference = mesh.locate(np.array(point), slack)
+        if piece.team.any(len(cells)):
+            return Probe(point, cells, reference)
+    nearest = piece.first(np.linalg.norm(mesh.points - point, axis=1), mesh.points)
+    assert nearest is not None
     raise InputError(
-        f"probe {name!r} at ({point[0]:g}, {point[1]:g}) is outside the part; the nearest node is ({x:g}, {y:g})"
+        f"probe {name!r} at {place(np.array(point))} is outside the part; the nearest node is {place(nearest[1])}"
     )
 
 
-def nearest_site(reference: Array, sites: int) -> Array:
-    """Which of a triangle's 1 or 3 cells serves each reference point."""
-    return np.linalg.norm(reference[:, None] - triangle(6).gauss[:sites], axis=2).argmin(axis=1)
+def nearest_site(kind: Element, reference: Array, sites: int) -> Array:
+    """Which of an element's cells serves each reference point. It has one, or one at each Gauss point."""
+    return np.linalg.norm(reference[:, None] - kind.gauss[:sites], axis=2).argmin(axis=1)

@@ -1,11 +1,15 @@
 """The built-in parts: Cook's membrane and the bar, with the paper's loads and points."""
 
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
 from ..aliases import Array
-from ..elements.groups import CURVE, REGION, Group, GroupedMesh
+from ..elements.groups import CURVE, REGION, SURFACE, Group, GroupedMesh
+from ..elements.mesh import Mesh
+from ..elements.reference import element
+from ..elements.solids import Solid
 from ..elements.triangles import Triangles
 
 
@@ -18,6 +22,10 @@ class Shape(NamedTuple):
     """On the right edge; the left one is clamped."""
     probes: dict[str, list[float]]
 
+    @property
+    def elements(self) -> int:
+        return 2 * self.rows * self.columns
+
     def mesh(self) -> GroupedMesh:
         """Two triangles in each quadrilateral, row by row from the bottom left."""
         s, t = np.meshgrid(np.linspace(0, 1, self.columns + 1), np.linspace(0, 1, self.rows + 1))
@@ -29,6 +37,43 @@ class Shape(NamedTuple):
         groups = [Group(CURVE, name, None, np.column_stack([line[:-1], line[1:]])) for name, line in sides.items()]
         every = np.arange(len(cells))
         return GroupedMesh(Triangles(points, cells), every, [*groups, Group(REGION, "part", None, every)])
+
+
+class Block(NamedTuple):
+    """The bar as a solid."""
+
+    size: list[float]
+    divisions: list[int]
+    traction: list[float]
+    probes: dict[str, list[float]]
+
+    @property
+    def elements(self) -> int:
+        return prod(self.divisions)
+
+    def mesh(self) -> GroupedMesh:
+        """Of hexahedra, x fastest."""
+        steps = [np.linspace(0, side, count + 1) for side, count in zip(self.size, self.divisions)]
+        points = np.stack(np.meshgrid(*steps[::-1], indexing="ij")[::-1], axis=-1)
+        node, kind = np.arange(points.size // 3).reshape(points.shape[:3]), element("hexahedron", 1)
+        x, y, z = kind.nodes.T.astype(int)
+        cells = np.lib.stride_tricks.sliding_window_view(node, (2, 2, 2))[..., z, y, x]
+        ends = {"back": cells[0], "front": cells[-1], "bottom": cells[:, 0]}
+        ends |= {"right": cells[:, :, -1], "top": cells[:, -1], "left": cells[:, :, 0]}
+        groups = [
+            Group(SURFACE, name, None, own[..., side].reshape(-1, 4))
+            for (name, own), side in zip(ends.items(), kind.sides)
+        ]
+        every = np.arange(self.elements)
+        return GroupedMesh(
+            Solid(points.reshape(-1, 3), cells.reshape(-1, 8)), every, [*groups, Group(REGION, "part", None, every)]
+        )
+
+
+def block(divisions: int, size: list[float]) -> Block:
+    length, height, depth = size
+    probes = {"A": [length, height, depth / 2], "B": [length, 0.0, depth / 2]}
+    return Block(size, [max(1, round(divisions * side / height)) for side in size], [0.0, -0.2, 0.0], probes)
 
 
 def cook(divisions: int) -> Shape:
@@ -46,7 +91,7 @@ def bar(divisions: int, size: list[float]) -> Shape:
     return Shape(corners, divisions, max(1, columns), [0.0, -0.2], {"A": [length, height], "B": [length, 0.0]})
 
 
-def sample_bar(shape: Shape, mesh: Triangles, values: Array, points: Array) -> Array:
+def sample_bar(shape: Shape, mesh: Mesh, values: Array, points: Array) -> Array:
     """Nodal `values` of a bar's mesh at many points, which its regular layout locates at once."""
     scaled = points / shape.corners[3] * [shape.columns, shape.rows]
     square = np.minimum(scaled.astype(int), [shape.columns - 1, shape.rows - 1])

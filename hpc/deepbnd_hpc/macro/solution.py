@@ -1,58 +1,73 @@
-"""What is read from the solution of a part."""
+"""What is read from the solution of a part. All ranks of the piece's team call the methods together."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..aliases import Array
-from ..elements.groups import GroupedMesh
 from ..elements.load_case import LoadCase
-from ..elements.triangles import Triangles
+from ..elements.mesh import Mesh, sums_at
+from ..elements.piece import Piece
 from ..io.records import INLINE
 from ..physics.base import Physics
-from .loads import support_unknowns
+from .loads import held_nodes
 from .probes import Probe, nearest_site
+from .system import Method
 
 
 @dataclass
 class ProbeResult:
     point: list[float]
-    displacement: Array
-    strain: Array | None
-    fluxes: dict[str, Array] = field(metadata=INLINE)
+    values: dict[str, Any] = field(metadata=INLINE)
     """Under the names that the physics gives them."""
 
 
 @dataclass
 class CaseResult:
     probes: dict[str, ProbeResult]
-    mean_displacement: Array
-    peaks: dict[str, float] | None = field(default=None, metadata=INLINE)
-    reactions: dict[str, Array] | None = None
-    applied_force: Array | None = None
+    totals: dict[str, Any] = field(metadata=INLINE)
+    """Means, peaks and balances, under the names that the physics gives them."""
+
+
+def squeezed(values: Array) -> Any:
+    """One unknown is a scalar."""
+    return values[..., 0][()] if values.shape[-1] == 1 else values
 
 
 @dataclass(eq=False)
 class Solution:
     """Of one load case. The words are those of elasticity: "strain" is B u, and "stress" the fluxes."""
 
-    part: GroupedMesh
+    piece: Piece
     physics: Physics
     case: LoadCase
     responses: Array
-    """(m, 1 or 3, r, l): for each triangle, or for each of its Gauss points."""
+    """(m, 1 or q, r, l): for each element, or for each of its Gauss points."""
     displacement: Array
     """(n, c), as are the nodal forces below."""
     applied: Array
     reaction: Array
+    through_films: dict[str, Array]
+    temperature_change: Array | None
+    """(n, 1): the further load, if the physics has one. It is the last component of a strain."""
+    method: Method
 
     @property
-    def mesh(self) -> Triangles:
-        return self.part.triangles
+    def mesh(self) -> Mesh:
+        return self.piece.mesh
 
-    def _strain(self, mesh: Triangles, reference: Array) -> Array:
-        return mesh.derivatives(self.physics.gradient, self.displacement, reference)
+    def _strain(self, mesh: Mesh, reference: Array) -> Array:
+        strain = mesh.derivatives(self.physics.gradient, self.displacement, reference)
+        if self.temperature_change is not None:
+            strain[..., -1:] = mesh.interpolate(self.temperature_change, reference)
+        return strain
+
+    def _stress(self, strain: Array, reference: Array) -> Array:
+        if (sites := self.responses.shape[1]) == 1:
+            return strain @ self.responses[:, 0].swapaxes(1, 2)
+        return (self.responses[:, nearest_site(self.mesh.element, reference, sites)] @ strain[..., None])[..., 0]
 
     @cached_property
     def strain(self) -> Array:
@@ -61,22 +76,29 @@ class Solution:
 
     @cached_property
     def stress(self) -> Array:
-        return (self.responses @ self.strain[..., None])[..., 0]
+        return self._stress(self.strain, self.mesh.quadrature)
+
+    @cached_property
+    def intensity(self) -> Array:
+        return self.physics.intensity(self.stress)
 
     def element_mean(self, values: Array) -> Array:
-        weights = self.mesh.weights / self.mesh.weights.sum(axis=1, keepdims=True)
-        return np.einsum("mq,mq...->m...", weights, np.broadcast_to(values, (*weights.shape, *values.shape[2:])))
+        if values.shape[1] == 1:
+            return values[:, 0]
+        return np.einsum("mq,mq...->m...", self.mesh.weights / self.mesh.weights.sum(axis=1, keepdims=True), values)
 
     def nodal_stress(self) -> Array:
-        nodes = self.mesh.element.nodes
-        responses = self.responses[:, nearest_site(nodes, self.responses.shape[1])]
-        return self.mesh.average_at_nodes((responses @ self._strain(self.mesh, nodes)[..., None])[..., 0])
+        """The mean over the elements at each node."""
+        mesh, nodes = self.mesh, self.mesh.element.nodes
+        sums = sums_at(mesh.cells, self._stress(self._strain(mesh, nodes), nodes), len(mesh.points))
+        both = self.piece.nodes.combined(np.column_stack([sums, np.bincount(mesh.cells.ravel(), minlength=len(sums))]))
+        return both[:, :-1] / both[:, -1:]
 
     def sides_of(self, probe: Probe) -> tuple[Array, Array, Array]:
-        """The displacement, the strain and the stress at a probe, in each triangle that holds it."""
-        mesh, own = self.mesh.subset(probe.triangles), (np.arange(len(probe.triangles)),) * 2
+        """The displacement, the strain and the stress at a probe, in each element of this rank that holds it."""
+        mesh, own = self.mesh.subset(probe.cells), (np.arange(len(probe.cells)),) * 2
         strain = self._strain(mesh, probe.reference)[own]
-        responses = self.responses[probe.triangles, nearest_site(probe.reference, self.responses.shape[1])]
+        responses = self.responses[probe.cells, nearest_site(mesh.element, probe.reference, self.responses.shape[1])]
         return (
             mesh.interpolate(self.displacement, probe.reference)[own],
             strain,
@@ -84,41 +106,44 @@ class Solution:
         )
 
     def at(self, probe: Probe) -> ProbeResult:
-        """On an edge or a vertex, the mean over the triangles that meet there."""
-        displacement, strain, stress = (values.mean(axis=0) for values in self.sides_of(probe))
-        return ProbeResult(probe.point, displacement, strain, self.physics.fields(stress))
+        """Where several elements meet, their mean."""
+        physics, by_rank = self.physics, self.piece.team.gather(self.sides_of(probe))
+        displacement, strain, stress = (np.concatenate(parts).mean(axis=0) for parts in zip(*by_rank))
+        values = {physics.solution_name: squeezed(displacement), physics.load_name: strain[: physics.size]}
+        return ProbeResult(probe.point, values | physics.fields(stress))
+
+    def _total(self, values: Array) -> Array:
+        return self.piece.team.sum(values[self.piece.nodes.is_own].sum(axis=0))
 
     def reactions(self) -> dict[str, Array]:
         """The force of each support on the part. A node in two supports counts for the first."""
-        left, totals = (
-            self.reaction.ravel().copy(),
-            {str(key): np.zeros(self.applied.shape[1]) for key, _, _ in self.case.fixed},
-        )
+        left, totals = self.reaction.copy(), {str(key): np.zeros(self.applied.shape[1]) for key in self.case.supported}
         for key, component, _ in self.case.fixed:
-            unknowns = support_unknowns(self.part, self.physics, key, component)
-            totals[str(key)][component] += left[unknowns].sum()
-            left[unknowns] = 0
+            held = held_nodes(self.piece, key)
+            totals[str(key)][component] += self._total(left[:, component] * held)
+            left[held, component] = 0
         return totals
 
-    def imbalance(self, fixed: Array) -> float:
-        """The sum of the loads and of the reactions on the `fixed` unknowns, over the sum of their sizes."""
-        forces = np.zeros(self.reaction.size)
-        forces[fixed] = self.reaction.ravel()[fixed]
-        both = np.vstack([forces.reshape(self.applied.shape), self.applied])
+    def imbalance(self, loads: Array) -> float:
+        """The sum of the loads and of the reactions, over the sum of their sizes. `loads` has the thermal ones too."""
+        parts, team = [self.reaction, self.applied, *self.through_films.values()], self.piece.team
+        size = self._total(sum(map(np.abs, parts)) + np.abs(loads - self.applied)).sum()
         # A part that its supports only shift or turn has no forces but round-off.
-        strained = np.abs(self.strain).max() * self.mesh.extent > 1e-7 * np.abs(self.displacement).max()
-        return (
-            float(np.abs(both.sum(axis=0)).max() / np.abs(both).sum())
-            if (strained or self.applied.any()) and both.any()
-            else 0.0
-        )
+        strain = team.max(np.abs(self.strain[..., : self.physics.size]))
+        is_strained = strain * self.piece.extent > 1e-7 * team.max(np.abs(self.displacement))
+        left = np.abs(self._total(sum(parts))).max()  # type: ignore[arg-type]
+        return float(left / size) if (team.any(loads) or is_strained) and size else 0.0
 
     def summary(self, probes: dict[str, Probe]) -> CaseResult:
-        areas = self.mesh.node_areas()
-        return CaseResult(
-            {name: self.at(probe) for name, probe in probes.items()},
-            areas @ self.displacement / areas.sum(),
-            {f"max_{self.physics.intensity_name}": self.physics.intensity(self.stress).max()},
-            self.reactions(),
-            self.applied.sum(axis=0),
-        )
+        physics, areas, team = self.physics, self.mesh.node_areas(), self.piece.team
+        totals = {
+            f"mean_{physics.solution_name}": squeezed(team.sum(areas @ self.displacement) / team.sum(areas.sum())),
+            f"max_{physics.intensity_name}": team.max(self.intensity),
+            physics.reaction_name: {name: squeezed(force) for name, force in self.reactions().items()},
+            f"applied_{physics.force_name}": squeezed(self._total(self.applied)),
+        }
+        if len(physics.unknowns) == 1:
+            totals[f"min_{physics.solution_name}"] = -team.max(-self.displacement, -np.inf)
+            totals[f"max_{physics.solution_name}"] = team.max(self.displacement, -np.inf)
+            totals["convection"] = {name: squeezed(self._total(flow)) for name, flow in self.through_films.items()}
+        return CaseResult({name: self.at(probe) for name, probe in probes.items()}, totals)

@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -93,9 +93,44 @@ class Team:
             for _ in range(50):
                 self._comm.Iprobe()
 
-    def share(self, count: int) -> slice:
-        """This rank's part of `count` rows."""
-        return slice(count * self.rank // self.size, count * (self.rank + 1) // self.size)
+    def share(self, count: int, rank: int | None = None) -> slice:
+        """This rank's part of `count` rows, or another's."""
+        rank = self.rank if rank is None else rank
+        return slice(count * rank // self.size, count * (rank + 1) // self.size)
+
+    def exchange(self, parts: list[Any]) -> list[Any]:
+        """Each rank gives a value for each rank, and gets what each had for it."""
+        if self.size == 1:
+            return parts
+        if self._comm.allreduce(sum(getattr(part, "nbytes", 0) for part in parts)) < _LARGEST_MESSAGE:
+            return self._comm.alltoall(parts)
+        large, found = stack.load("mpi4py.util.pkl5").Intracomm(self._comm), list(parts)
+        for step in range(1, self.size):
+            ahead, behind = (self.rank + step) % self.size, (self.rank - step) % self.size
+            found[behind] = large.sendrecv(parts[ahead], ahead, source=behind)
+        return found
+
+    def in_turn(self, value: T, take: Callable[[T], object]) -> None:
+        """Rank 0 takes each rank's value, and holds one at a time. If that fails, all ranks raise the error."""
+        error = _attempt(partial(take, value))[1] if self.rank == 0 else None
+        for rank in range(1, self.size):
+            large = stack.load("mpi4py.util.pkl5").Intracomm(self._comm)
+            if self.rank == rank:
+                large.send(value, 0)
+            elif self.rank == 0:
+                theirs = large.recv(source=rank)
+                error = error or _attempt(partial(take, theirs))[1]
+        _settle(None, self.broadcast(error))
+
+    def sum(self, value: Any) -> Any:
+        """Of a number or a small array, to the same last digit on all ranks."""
+        return sum(self.gather(value))
+
+    def any(self, value: Any) -> bool:
+        return any(self.gather(bool(np.any(value))))
+
+    def max(self, values: Array, initial: float = 0.0) -> float:
+        return max(self.gather(float(np.max(values, initial=initial))))
 
     def on_root(self, action: Callable[[], T]) -> T:
         """Rank 0 acts. All ranks get its result, or raise its error."""

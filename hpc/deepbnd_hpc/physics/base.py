@@ -38,6 +38,8 @@ class Physics(ABC):
     load_name: ClassVar[str]
     flux_name: ClassVar[str]
     intensity_name: ClassVar[str]
+    force_name: ClassVar[str]
+    reaction_name: ClassVar[str]
     flux_sign: ClassVar[int] = 1
     """From D (E + B w) to the flux that users know by `flux_name`."""
 
@@ -96,7 +98,7 @@ class Physics(ABC):
 
     @abstractmethod
     def on_rows(self, turn: Array) -> Array:
-        """(r, r): the signed permutation that a symmetry of the square makes of the fluxes."""
+        """(..., r, r): what rotations or reflections (..., d, d) do to the fluxes. In a plane, they must keep z."""
 
     @abstractmethod
     def rigid_modes(self, points: Array) -> Array:
@@ -135,6 +137,10 @@ class Physics(ABC):
         """With the further loads that all these phases have constants for."""
         return self
 
+    def with_further_loads(self, wanted: bool = True) -> "Physics":
+        """With all of them, or with none."""
+        return self.extended([] if wanted else [{}])
+
     def options(self) -> dict[str, Any]:
         """Its keys in [material]."""
         return {own.name: getattr(self, own.name) for own in fields(self) if own.name != "dimension"}
@@ -157,9 +163,9 @@ class Physics(ABC):
 
     @staticmethod
     def _in_space(turn: Array) -> Array:
-        """(3, 3): a symmetry of the section leaves z as it is."""
-        matrix = np.eye(3)
-        matrix[: len(turn), : len(turn)] = turn
+        """(..., 3, 3): a symmetry of the section leaves z as it is."""
+        matrix, size = np.tile(np.eye(3), (*turn.shape[:-2], 1, 1)), turn.shape[-1]
+        matrix[..., :size, :size] = turn
         return matrix
 
     @property
@@ -171,7 +177,28 @@ class Physics(ABC):
         return responses[..., : len(self.loads), :]
 
     def on_loads(self, turn: Array) -> Array:
-        return self.on_rows(turn)[: len(self.loads), : len(self.loads)]
+        return self.on_rows(turn)[..., : len(self.loads), : len(self.loads)]
+
+    def seen_by(self, part: "Physics", responses: Array, axes: Array | None) -> tuple[Array, Array]:
+        """The responses (..., r, l) of cells as a `part` has them, and the cells' loads per unit load of the part.
+
+        The columns of `axes` (..., 3, 3) are the cells' axes in the part. A plane part lacks some loads. They are
+        zero in plane "strain", and in plane "stress" they are such that their fluxes are.
+        """
+        transfer = np.eye(len(self.loads))
+        if axes is not None:
+            turn = self.on_rows(axes)
+            transfer = turn[..., : len(self.loads), : len(self.loads)].swapaxes(-1, -2)
+            responses = turn @ responses @ transfer
+        if part.loads == self.loads:
+            return responses, transfer
+        shared = [self.loads.index(name) for name in part.loads]
+        lacking = [index for index in range(len(self.loads)) if index not in shared]
+        section = np.tile(np.eye(len(self.loads))[:, shared], (*responses.shape[:-2], 1, 1))
+        if part.options()["plane"] == "stress":
+            rows = responses[..., lacking, :]
+            section[..., lacking, :] = -np.linalg.solve(rows[..., lacking], rows[..., shared])
+        return (responses @ section)[..., [self.rows.index(name) for name in part.rows], :], transfer @ section
 
     def pins(self, points: Array) -> Array:
         """Unknowns of `points` (k, d), as few as can be, that hold every rigid mode: a pivoted Gram-Schmidt."""

@@ -5,43 +5,60 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from ..elements.solids import Solid
 from ..io.fields import read_fields
-from ..io.voxel_fields import read_middle
+from ..io.voxel_fields import read_voxels
 from ..physics.material import make_physics
 from .cell_tables import MOST_CELLS, cell_name
 from .drawing import literal, paint, panels
+from .solids import cut_open, paint_surface, paint_voxels
 from .table import Summary
 
 _SERIES = {"reuss": ("Reuss", "C1:"), "voigt": ("Voigt", "C2:"), "mori_tanaka": ("Mori-Tanaka", "C3--")}
+_MOST_PIXELS = 1500
 
 
-def _paint_both(axes: Any, path: Path, intensity: str, titles: tuple[str, str], phases: dict[str, Any]) -> Any:
-    levels, colours = {"cmap": "inferno", "vmin": 0}, phases["cmap"].N
-    if path.suffix == ".vtu":
-        points, cells, at_points, in_cells = read_fields(path)
-        paint(axes[0], points, cells, in_cells["phase"] % colours, titles[0], **phases)
-        return paint(axes[1], points, cells, at_points[intensity], titles[1], True, **levels)  # type: ignore[arg-type]
-    (numbers, values), (width, height) = read_middle(path, ("phase", intensity))
-    phases = phases | {"interpolation": "nearest"}
-    for own, shown, title, options in zip(axes, (numbers % colours, values), titles, (phases, levels)):
-        image = own.imshow(shown, origin="lower", extent=(0, width, 0, height), **options)
-        own.set(title=literal(title), xlabel="x", ylabel="y")
-    return image
+def paint_cell(axes: Any, path: Path, name: str, title: str, **options: Any) -> Any:
+    """An array of a cell's file: the phases, or a field at the nodes or in the voxels."""
+    if path.suffix == ".vti":
+        (values,), sides = read_voxels(path, (name,))
+        if sides[2]:
+            return paint_voxels(axes, values, sides, title, **options)
+        shown = values[0, :: -(-values.shape[1] // _MOST_PIXELS), :: -(-values.shape[2] // _MOST_PIXELS)]
+        axes.set(title=literal(title), xlabel="x", ylabel="y")
+        interpolation = "nearest" if name == "phase" else None
+        return axes.imshow(
+            shown, origin="lower", extent=(0, sides[0], 0, sides[1]), interpolation=interpolation, **options
+        )
+    points, cells, at_points, in_cells = read_fields(path)
+    if points.shape[1] == 2:
+        return paint(axes, points, cells, (at_points | in_cells)[name], title, name in at_points, **options)
+    mesh = Solid(points, cells)
+    values = (
+        at_points[name]
+        if name in at_points
+        else mesh.average_at_nodes(np.repeat(in_cells[name][:, None], mesh.nodes, 1))
+    )
+    return paint_surface(axes, points, cut_open(mesh), values, title, **options)
 
 
 def cell_fields(folder: Path, summary: Summary) -> Figure:
-    """The phases of each cell, and its field under the chosen load. A volume is cut at the middle of z."""
+    """The phases of each cell, and its field under the chosen load. A solid cell is cut open."""
     intensity, names = make_physics(summary["settings"]["material"]).intensity_name, list(summary["fractions"][0])
     figure, grid = panels(len(summary["fields"]), 2, 4.8, 3.6)
     colours = colormaps["tab20"]
     for index, (axes, entry) in enumerate(zip(grid, summary["fields"])):
         title = cell_name(summary, index).replace("'", "")[:50] if "bounds" in summary else entry["file"]
-        phases = {"cmap": colours, "vmin": 0, "vmax": colours.N}
-        image = _paint_both(axes, folder / entry["file"], intensity, (title, intensity.replace("_", " ")), phases)
+        cycle = ListedColormap([colours(index % colours.N) for index in range(len(names))])
+        paint_cell(axes[0], folder / entry["file"], "phase", title, cmap=cycle, vmin=-0.5, vmax=len(names) - 0.5)
+        image = paint_cell(
+            axes[1], folder / entry["file"], intensity, intensity.replace("_", " "), cmap="inferno", vmin=0
+        )
         keys = [Patch(color=colours(index), label=literal(f" {name}")) for index, name in enumerate(names[: colours.N])]
         axes[0].legend(handles=keys, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
         figure.colorbar(image, ax=axes[1], shrink=0.8)

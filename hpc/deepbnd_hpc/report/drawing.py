@@ -15,9 +15,21 @@ COLOURS = {
     "traction": "#cc79a7",
     "taylor": "#999999",
 }
-_QUARTERS = [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]
-_TOO_SMALL_TO_CURVE = 50_000
-"""With more triangles than this, each has a few pixels."""
+_TRIANGLES = {
+    3: [[0, 1, 2]],
+    4: [[0, 1, 2], [0, 2, 3]],
+    6: [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]],
+    9: [[corner, *nodes] for corner in range(4) for nodes in ((4 + corner, 8), (8, 4 + (corner + 3) % 4))],
+}
+_TOO_SMALL_TO_CURVE = 10_000
+"""With more cells than this, each has a few pixels."""
+
+
+def split_into_triangles(cells: Array) -> tuple[Array, int]:
+    """With how many each cell has become."""
+    nodes: int = cells.shape[1]
+    pieces = np.array(_TRIANGLES[{6: 3, 9: 4}.get(nodes, nodes) if len(cells) > _TOO_SMALL_TO_CURVE else nodes])
+    return cells[:, pieces].reshape(-1, 3), len(pieces)
 
 
 def panels(rows: int, columns: int, width: float = 4.2, height: float = 3.4, **options: Any) -> tuple[Figure, Any]:
@@ -34,14 +46,11 @@ def paint(
     axes: Any, points: Array, cells: Array, values: Array, title: str, at_nodes: bool = False, **options: Any
 ) -> Any:
     """A field on triangles or quadrilaterals, given by cell or by node."""
-    if cells.shape[1] == 6 and len(cells) > _TOO_SMALL_TO_CURVE:
-        cells = cells[:, :3]
-    pieces = {3: [[0, 1, 2]], 4: [[0, 1, 2], [0, 2, 3]], 6: _QUARTERS}[cells.shape[1]]
-    triangles = cells[:, pieces].reshape(-1, 3)
+    triangles, count = split_into_triangles(cells)
     if at_nodes:
         image = axes.tripcolor(*points.T, triangles, values, shading="gouraud", **options)
     else:
-        image = axes.tripcolor(*points.T, triangles, facecolors=np.repeat(values, len(pieces)), **options)
+        image = axes.tripcolor(*points.T, triangles, facecolors=np.repeat(values, count), **options)
     axes.set(aspect="equal", title=literal(title))
     axes.margins(0.02)
     axes.set_axis_off()

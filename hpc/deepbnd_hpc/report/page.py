@@ -78,7 +78,11 @@ def _drawings(folder: Path) -> Iterator[tuple[str, str, "partial[Figure]"]]:
         else:
             for number, (name, case) in enumerate(summary["cases"].items(), 1):
                 suffix, prefix = f"-{number}" * (number > 1), f"Load case {name}. " * (len(summary["cases"]) > 1)
-                yield f"von_mises{suffix}", prefix, partial(parts.part_fields, folder, case)
+                yield (
+                    ("von_mises" if "mean_displacement" in case else "temperature") + suffix,
+                    prefix,
+                    partial(parts.part_fields, folder, case),
+                )
                 if case.get("zoom"):
                     yield f"zoom{suffix}", prefix, partial(parts.zooms, folder, case)
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..io.tangents import SOLID
 from ..physics.material import describe
 from .cell_tables import cell_tables
+from .part_tables import part_tables
 from .table import Summary, Table, numbers
 
 
@@ -53,10 +54,16 @@ def _run(summary: Summary) -> Iterator[Table]:
     if "fe2" in summary:
         others, rows = [bc for bc in summary["fe2"] if bc != "hf"], []
         for name, probe in summary["fe2"]["hf"]["probes"].items():
-            for label, key, value in (
-                ("u_y", "displacement_y", probe["displacement"][1]),
-                ("von Mises", "von_mises", probe["von_mises"]),
-            ):
+            shown = [
+                ("temperature", "temperature", probe.get("temperature")),
+                ("flux", "flux_magnitude", probe.get("flux_magnitude")),
+            ]
+            if "displacement" in probe:
+                shown = [
+                    ("u_y", "displacement_y", probe["displacement"][1]),
+                    ("von Mises", "von_mises", probe["von_mises"]),
+                ]
+            for label, key, value in shown:
                 rows.append(
                     [
                         f"{label} at {name}",
@@ -71,38 +78,6 @@ def _run(summary: Summary) -> Iterator[Table]:
             ]
         )
         yield Table("FE²", ["", "hf", *(f"error of {bc}" for bc in others)], rows)
-
-
-def _part(summary: Summary) -> Iterator[Table]:
-    for name, case in summary["cases"].items():
-        suffix = f", load case {name!r}" if len(summary["cases"]) > 1 else ""
-        rows = [
-            [label, *numbers(*probe["displacement"], probe["von_mises"])] for label, probe in case["probes"].items()
-        ]
-        rows.append(["mean of the part", *numbers(*case["mean_displacement"]), ""])
-        yield Table(f"Displacement and stress{suffix}", ["probe", "u_x", "u_y", "von Mises"], rows)
-        if "reactions" in case:
-            forces = [*case["reactions"].items(), ("(applied loads)", case["applied_force"])]
-            yield Table(
-                f"Reactions{suffix}", ["support", "x", "y"], [[label, *numbers(*force)] for label, force in forces]
-            )
-            rows = [
-                [z["name"], *numbers(*z["point"], z["von_mises"], *z["peak_von_mises"].values())] for z in case["zoom"]
-            ]
-            yield Table(
-                f"Von Mises stress inside the material{suffix}",
-                ["at", "x", "y", "of the mean", "matrix peak", "inclusion peak"],
-                rows,
-            )
-    cells = summary.get("cells", {})
-    if "max_error_estimate" in cells:
-        row = [
-            str(cells["count"]),
-            str(cells["solved"]),
-            str(cells["solved_by_hf"]),
-            *_errors(cells["max_error_estimate"]),
-        ]
-        yield Table("Cells", ["all", "distinct", "solved by hf", "highest error estimate of the rest"], [row])
 
 
 def _modes(study: Summary) -> Iterator[Table]:
@@ -172,8 +147,8 @@ def _recipes(study: Summary) -> Iterator[Table]:
 _BY_KIND = {
     "summary": _run,
     "tangents": cell_tables,
-    "fe2": _part,
-    "dns": _part,
+    "fe2": part_tables,
+    "dns": part_tables,
     "modes": _modes,
     "cook": _cook,
     "bar": _bar,

@@ -41,3 +41,19 @@ def fill_in(result: Array, of_distinct: Any, first: Any) -> Array:
         result[rows] = result[firsts]
         done += len(new)
     return result
+
+
+def rows_of(table: Any, rows: Array) -> Array:
+    """`table[rows]` for a dataset in a file, of which little is held at a time."""
+    order, found = np.argsort(rows, kind="stable"), np.empty((len(rows), *table.shape[1:]), table.dtype)
+    ends = np.searchsorted(rows[order], [*(some.start for some in blocks(len(table))), len(table)])
+    for some, start, stop in zip(blocks(len(table)), ends, ends[1:]):
+        if start < stop:
+            found[order[start:stop]] = table[some][rows[order[start:stop]] - some.start]
+    return found
+
+
+def distinct_rows(first: Any, cells: Array) -> Array:
+    """The place of each of these cells' kind among the distinct ones."""
+    kinds = [distinct(first[rows], rows.start) for rows in blocks(len(first))]
+    return np.searchsorted(np.concatenate(kinds), rows_of(first, cells))

@@ -10,9 +10,9 @@ import numpy as np
 from ..io.atomic import to_json
 
 
-def fingerprint(*values: Any) -> str:
-    """Of the contents of files and arrays, and of anything that JSON can hold."""
-    digest = hashlib.sha256()
+def digested(*values: Any, after: Any = None) -> Any:
+    """Of the contents of files and arrays, and of anything that JSON can hold. It may go on `after` another."""
+    digest = after.copy() if after else hashlib.sha256()
     for value in values:
         if isinstance(value, Path):
             with open(value, "rb") as file:
@@ -21,7 +21,11 @@ def fingerprint(*values: Any) -> str:
             digest.update(
                 np.ascontiguousarray(value).data if isinstance(value, np.ndarray) else to_json(value).encode()
             )
-    return digest.hexdigest()[:20]
+    return digest
+
+
+def fingerprint(*values: Any, after: Any = None) -> str:
+    return digested(*values, after=after).hexdigest()[:20]
 
 
 @dataclass(frozen=True)

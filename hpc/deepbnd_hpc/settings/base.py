@@ -1,6 +1,6 @@
 """What the sections share."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -11,11 +11,18 @@ Length = Annotated[float, Field(ge=1e-30, le=1e30)]
 Count = Annotated[int, Field(ge=1, le=10**8)]
 CountOrZero = Annotated[int, Field(ge=0, le=10**8)]
 Seed = Annotated[int, Field(ge=0, lt=2**31)]
-Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+Vector = Annotated[list[float], Field(min_length=2, max_length=3)]
 
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, protected_namespaces=())
+    homes: ClassVar[dict[str, type["Section"]]] = {}
+    """The sections whose keys people put into another."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if (name := cls.__name__.removesuffix("Section").lower()) in ("cell", "material", "micro"):
+            Section.homes[name] = cls
 
     @classmethod
     def keys(cls, given: dict[str, Any]) -> list[str]:
@@ -30,9 +37,8 @@ class Section(BaseModel):
         for key, value in given.items():
             own = key if key in known or british(str(key)) in given else british(str(key))
             if own not in known:
-                for home in (other for other in Section.__subclasses__() if own in other.model_fields):
-                    if (name := home.__name__.removesuffix("Section").lower()) in ("micro", "cell", "material"):
-                        raise ValueError(f"{unknown_key(str(key), known)} There is a key {own!r} in [{name}]")
+                for name in (name for name, home in sorted(Section.homes.items()) if own in home.model_fields):
+                    raise ValueError(f"{unknown_key(str(key), known)} There is a key {own!r} in [{name}]")
                 raise ValueError(unknown_key(str(key), known))
             spelled[own] = value
         return spelled

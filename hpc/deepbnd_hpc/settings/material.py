@@ -54,6 +54,12 @@ class MaterialSection(Section):
         """The phases and their keys as the user wrote them, without the defaults."""
         return self._given
 
+    def only(self, names: dict[str, str]) -> "MaterialSection":
+        """With just these phases, each under its key."""
+        section = self.model_copy(update={"phases": {new: self.phases[old] for new, old in names.items()}})
+        section._given = {new: self.given[old] for new, old in names.items() if old in self.given}
+        return section
+
     def make_physics(self) -> Physics:
         return make_physics({"physics": self.physics, "plane": self.plane})
 

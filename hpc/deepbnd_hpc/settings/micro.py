@@ -6,12 +6,13 @@ from pydantic import Field, field_validator, model_validator
 
 from ..folders import names_in
 from ..geometry.base import MESH_SIZE
-from .base import Count, Section, Seed
+from .base import Count, Seed, Vector
+from .image import ImageOptions
 
 Condition = Literal["hf", "deepbnd", "periodic", "linear", "traction", "taylor"]
 
 
-class MicroSection(Section):
+class MicroSection(ImageOptions):
     bc: Condition = "deepbnd"
     tangent: Literal["macro", "local"] = "macro"
     model: str | None = None
@@ -27,6 +28,10 @@ class MicroSection(Section):
     lattice_rows: Count | None = None
     edge_windows: Literal["mirror", "inside"] = "mirror"
     per: Literal["element", "point"] = "element"
+    image: str | None = None
+    origin: Vector | None = None
+    window: Count | None = None
+    core: Count | None = None
 
     @field_validator("engine")
     @classmethod
@@ -37,5 +42,15 @@ class MicroSection(Section):
 
     @model_validator(mode="after")
     def _one_source(self) -> "MicroSection":
-        self._at_most_one("cells", "lattice", "lattice_rows")
+        self._at_most_one("cells", "lattice", "lattice_rows", "image")
+        of_scan = self.model_dump(include={*ImageOptions.model_fields, "origin", "window", "core"}, exclude_none=True)
+        for key in of_scan if self.image is None else ():
+            home = {"window": "microstructure", "core": "microstructure"}.get(key, "cell" * (key != "origin"))
+            raise ValueError(
+                f"{key} is for a scan, and there is no image" + f". There is a key {key!r} in [{home}]" * bool(home)
+            )
+        if self.image is not None and not (self.window and self.core and self.window >= self.core):
+            raise ValueError(
+                "a scan needs core and window, in voxels; the window must be at least as large as the core"
+            )
         return self

@@ -3,6 +3,7 @@
 import os
 import reprlib
 import tomllib
+from collections.abc import Iterator
 from functools import reduce
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -16,11 +17,7 @@ from .configuration import Settings
 from .spelling import unknown_key
 
 Config: TypeAlias = str | os.PathLike[str] | dict[str, Any] | None
-_PATH_KEYS = (
-    ("macro", "mesh"),
-    *(("cell", key) for key in ("mesh", "image", "centres")),
-    *(("micro", key) for key in ("cells", "lattice", "model")),
-)
+_PATH_KEYS = {"macro": ("mesh",), "cell": ("mesh", "image", "centres"), "micro": ("cells", "lattice", "model", "image")}
 _LIMIT = 10**6
 
 
@@ -55,6 +52,21 @@ def merged(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
     return first | second | both
 
 
+def _paths_in(values: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:
+    """The name of a section, that section, and a key of it that names a file."""
+
+    def table(parent: dict[str, Any], key: str) -> dict[str, Any]:
+        return parent[key] if isinstance(parent.get(key), dict) else {}
+
+    regions = table(table(values, "macro"), "regions")
+    sections = [(name, table(values, name), keys) for name, keys in _PATH_KEYS.items()]
+    sections += [
+        (f"macro.regions.{name}.cell", table(table(regions, name), "cell"), _PATH_KEYS["cell"]) for name in regions
+    ]
+    for where, section, keys in sections:
+        yield from ((where, section, key) for key in keys if isinstance(section.get(key), str | os.PathLike))
+
+
 def read_config(config: Config) -> tuple[dict[str, Any], str]:
     """The raw values, with paths made absolute, and the name to use in messages."""
     if config is None or isinstance(config, dict):
@@ -70,12 +82,11 @@ def read_config(config: Config) -> tuple[dict[str, Any], str]:
             raise InputError(f"{name} nests lists or tables too deeply") from None
         except ValueError as error:
             raise InputError(f"{name} is not valid TOML: {error}") from error
-    for section, key in _PATH_KEYS:
-        if isinstance(values.get(section), dict) and isinstance(given := values[section].get(key), str | os.PathLike):
-            if "\0" in str(given):
-                raise InputError(f"{name}: {section}.{key} is not the name of a file")
-            found = base / os.path.expanduser(given)
-            values[section][key] = os.path.abspath(found if os.path.exists(found) else str(found).replace("\\", "/"))
+    for where, section, key in _paths_in(values):
+        if "\0" in str(given := section[key]):
+            raise InputError(f"{name}: {where}.{key} is not the name of a file")
+        found = base / os.path.expanduser(given)
+        section[key] = os.path.abspath(found if os.path.exists(found) else str(found).replace("\\", "/"))
     return values, name
 
 

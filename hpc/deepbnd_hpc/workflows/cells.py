@@ -16,10 +16,9 @@ from ..engines.conditions import CORE_CONDITIONS, respond
 from ..engines.problem import CellProblem
 from ..errors import FailedCells
 from ..io.hdf5 import reading
-from ..parallel.held import Held
 from ..runtime.chunks import ChunkFile, Columns, Selection
 from ..runtime.job import Job
-from ..runtime.repeats import distinct, fill_in, first_equal
+from ..runtime.repeats import distinct, distinct_rows, fill_in, first_equal, rows_of
 from ..runtime.stages import Inputs, fingerprint
 from ..runtime.sweep import FAILURES, Failure, Sweep
 from ..surrogate.trained import Trained
@@ -39,6 +38,10 @@ class CellCounts:
     solved_by_hf: int | None = None
     max_error_estimate: float | None = None
     """Among the cells that the network has solved."""
+    interpolation_error: float | None = None
+    """Between the volume fractions that were solved."""
+    tiles: int | None = None
+    """The solves that a scan's cores were read from."""
 
 
 @dataclass
@@ -50,12 +53,10 @@ class Solved:
     by_hf: Array | None = None
     failures: list[Failure] = field(default_factory=list)
 
-    def raise_failures(self, details: str = "") -> None:
+    def raise_failures(self) -> None:
         if count := sum(int(np.isnan(self.response[rows, 0, 0]).sum()) for rows in blocks(len(self.response))):
             first = next((f"; the first: {f.reason}, with parameters {f.parameters}" for f in self.failures), "")
-            raise FailedCells(
-                f"{count} of {len(self.response)} cells failed, and the others are solved{details or first}"
-            )
+            raise FailedCells(f"{count} of {len(self.response)} cells failed, and the others are solved{first}")
 
 
 def choose_engines(job: Job, problem: CellProblem, cells: Array) -> Choice:
@@ -115,15 +116,20 @@ class CellSolver:
         solved.failures = [replace(failure, row=int(chosen[failure.row])) for failure in failures]
         return solved
 
-    def solve_into(self, store: Path, cells: Held[Array]) -> Held[Solved]:
-        """Through a file, which survives a kill. Ranks that do not hold the cells see one chunk at a time."""
-        _ = self.engine
+    def solve_into(self, store: Path, cells: Array) -> CellCounts:
+        """Through a file, which survives a kill. Only rank 0 needs the cells, and no rank holds all results."""
+        _, world = self.engine, self.job.world
         start = time.perf_counter()
-        if not self.job.world.on_root(store.exists):
-            file = cells.on_root(lambda values: self._lay_out(store, values))
+        if not world.on_root(store.exists):
+            file = world.on_root(lambda: self._lay_out(store, cells))
             self._sweep(file.count("cells"), lambda _, rows: file.read("cells/parameters", rows)).fill(file)
-        seconds = time.perf_counter() - start
-        return cells.then(lambda *_: self._read(store, seconds))
+        return world.on_root(lambda: self._count(store, time.perf_counter() - start))
+
+    def read(self, store: Path, cells: Array, columns: list[str]) -> dict[str, Array]:
+        """What `solve_into` has found for the cells with these ascending numbers."""
+        with reading(store, "cells") as file:
+            rows = distinct_rows(file["cells/first_equal"], cells)
+            return {name: rows_of(file["cells"][name], rows) for name in columns}
 
     @property
     def _columns(self) -> Columns:
@@ -151,29 +157,34 @@ class CellSolver:
         sweep = self._sweep(chosen.shape[0], lambda _, rows: chosen[rows])
         return sweep.open_file(store, "cells", lambda: {"cells/parameters": chosen, "cells/first_equal": first})
 
-    def _read(self, store: Path, seconds: float) -> Solved:
+    def _count(self, store: Path, seconds: float) -> CellCounts:
         with reading(store, "cells") as file:
-            solved = self._for_all(file["cells"], file["cells/first_equal"], seconds)
-        solved.raise_failures(f"; they are listed in {store.with_name(FAILURES)}")
-        return solved
+            results, first = file["cells"], file["cells/first_equal"]
+            responses, counts = results["response"], self._counts(results, first, seconds)
+            failed = np.concatenate([np.isnan(responses[rows][:, 0, 0]) for rows in blocks(len(responses))])
+            count = np.count_nonzero(fill_in(np.empty(len(first), bool), failed, first)) if failed.any() else 0
+        if count:
+            listed = store.with_name(FAILURES)
+            raise FailedCells(
+                f"{count} of {counts.count} cells failed, and the others are solved; they are listed in {listed}"
+            )
+        return counts
 
-    def _for_all(self, results: Any, first: Any, seconds: float) -> Solved:
+    def _counts(self, results: Any, first: Any, seconds: float) -> CellCounts:
         """From the results of the distinct cells, which are arrays or datasets."""
-        count, responses = len(first), results["response"]
-        counts = CellCounts(
-            bc=self.job.settings.micro.bc, engine=self.choice.label, count=count, solved=len(responses), seconds=seconds
-        )
-        solved = Solved(fill_in(np.empty((count, *responses.shape[1:])), responses, first), counts)
+        bc, solved = self.job.settings.micro.bc, len(results["response"])
+        counts = CellCounts(bc=bc, engine=self.choice.label, count=len(first), solved=solved, seconds=seconds)
         if self.model:
-            solved.estimate = estimate = fill_in(np.empty(count), results["estimate"], first)
-            solved.by_hf = by_hf = fill_in(np.empty(count, dtype=bool), results["by_hf"], first)
-            highest = 0.0
-            for rows in blocks(count):
-                # A failed cell has NaN there, which would count as true.
-                by_hf[rows] &= ~np.isnan(estimate[rows])
-                highest = np.nanmax(estimate[rows][~by_hf[rows]], initial=highest)
-            counts.solved_by_hf, counts.max_error_estimate = int(np.count_nonzero(by_hf)), float(highest)
-        return solved
+            # A failed cell has NaN there, which would count as true.
+            by_hf, estimate = results["by_hf"][()] == 1, results["estimate"][()]
+            counts.solved_by_hf = int(np.count_nonzero(fill_in(np.empty(len(first), bool), by_hf, first)))
+            counts.max_error_estimate = float(np.nanmax(estimate[~by_hf], initial=0.0))
+        return counts
+
+    def _for_all(self, results: dict[str, Array], first: Array, seconds: float) -> Solved:
+        every = {name: fill_in(np.empty((len(first), *own.shape[1:])), own, first) for name, own in results.items()}
+        by_hf = every["by_hf"] == 1 if self.model else None
+        return Solved(every["response"], self._counts(results, first, seconds), every.get("estimate"), by_hf)
 
 
 def lattice_solver(job: Job, model: Trained | None, cells: Array, **options: bool) -> CellSolver:

@@ -200,7 +200,7 @@ def test_a_part_of_a_material_without_a_model_is_solved_by_hf_and_says_so(tmp_pa
     assert fe2(config, tmp_path / "out")["cells"]["bc"] == "hf" and "whole windows are solved (bc = hf)" in caplog.text
     with pytest.raises(InputError, match="shipped model was trained for"):
         fe2(config, tmp_path / "asked", bc="deepbnd")
-    with pytest.raises(InputError, match="a part is solved for elasticity in plane strain or stress"):
+    with pytest.raises(InputError, match="a plane part is in plane .strain. or .stress."):
         fe2(config | {"material": section(CARBON_IN_EPOXY)}, tmp_path / "section")
 
 

@@ -47,14 +47,14 @@ def test_the_laminate_from_gmsh_files(tmp_path, elements, form):
 @pytest.mark.parametrize("elements", [{"order": 1}, {}, {"quads": True}])
 def test_the_laminate_from_abaqus_files(tmp_path, elements):
     path = two_layers(tmp_path / "cell.inp", **elements)
-    names = [group.name for group in read_mesh(path).groups if group.dimension == 2]
+    names = [group.name for group in read_mesh(path).groups if group.kind == 2]
     soft = next(name for name in names if name.startswith("soft"))
     assert distance(tangent(path, layers(soft.upper(), "Surface2")), laminate()) < 1e-8
 
 
 @pytest.mark.parametrize("suffix", [".vtu", ".xdmf", ".msh"])
 def test_groups_by_number_from_zero(tmp_path, suffix):
-    mesh = read_mesh(two_layers(tmp_path / "source.msh")).triangles
+    mesh = read_mesh(two_layers(tmp_path / "source.msh")).mesh
     labels = {
         "gmsh:physical": [(mesh.points[mesh.cells].mean(axis=1)[:, 0] > 12).astype(int)],
         "gmsh:geometrical": [np.ones(len(mesh.cells), int)],
@@ -79,7 +79,7 @@ def test_the_mesh_and_tags_that_dolfinx_writes(tmp_path):
             file.write_meshtags(tags, *[mesh.geometry] * hasattr(load("dolfinx.fem"), "functionspace"))
     assert distance(tangent(tmp_path / "cell.xdmf", layers("0", "1")), laminate()) < 1e-8
     part = read_mesh(tmp_path / "cell.xdmf")
-    assert part.element.max() == 11 and part.triangles.points[part.nodes_of(part.find(5, (1,))), 0].tolist() == [0] * 4
+    assert part.element.max() == 11 and part.mesh.points[part.nodes_of(part.find(5, (1,))), 0].tolist() == [0] * 4
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

@@ -9,7 +9,7 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 from deepbnd_hpc import InputError, homogenise
-from deepbnd_hpc.io.voxel_fields import read_middle
+from deepbnd_hpc.io.voxel_fields import read_voxels
 from deepbnd_hpc.workflows.homogenise import grids
 from image_writers import WRITERS, stripes
 from support import DEEPBND, cli, distance, error_line, hooke, summary_of, wait_for, write_toml
@@ -52,7 +52,7 @@ def test_any_ranks_give_one_result(tmp_path, shape, bc):
         out = tmp_path / f"{ranks}-{group}"
         cli("homogenise", config, "--bc", bc, "-n", ranks, "--group-size", group, "--out", out)
         assert distance(summary_of(out)["tangent"], exact["tangent"]) < 1e-10
-        fields = [read_middle(folder / "fields.vti", ("phase", "von_mises"))[0] for folder in (out, tmp_path / "one")]
+        fields = [read_voxels(folder / "fields.vti", ("phase", "von_mises"))[0] for folder in (out, tmp_path / "one")]
         assert distance(*fields) < 1e-4
 
 

@@ -121,15 +121,11 @@ def test_cells_at_the_quadrature_points_satisfy_clapeyrons_theorem(layered, tmp_
     from deepbnd_hpc.parallel.team import Team
     from deepbnd_hpc.runtime import job
     from deepbnd_hpc.settings import reading as config
-    from deepbnd_hpc.workflows.cells import lattice_solver
-    from deepbnd_hpc.workflows.model_choice import with_model
-    from deepbnd_hpc.workflows.part import case
-    from deepbnd_hpc.workflows.part.simulation import solve_part
+    from deepbnd_hpc.workflows.part import case, outcome, reading
 
     work = job.Job(Team(), Team(), config.load_settings(layered))
-    built = case.build_case(work, case.read_part(work))
-    solved = lattice_solver(*with_model(work), built.cells).solve(built.cells)
-    solution = solve_part(work, built, solved).solutions["weight"]
+    built = case.build_case(work, reading.read_part(work), with_models=True)
+    solution = outcome.solve_case(built, tmp_path).solutions["weight"]
     energy = ((solution.stress[..., :3] * solution.strain).sum(axis=2) * solution.mesh.weights).sum()
     assert energy == pytest.approx((solution.applied * solution.displacement).sum(), rel=1e-9)
 
@@ -212,7 +208,7 @@ def test_every_condition_gives_ngsolves_tangent_on_ellipses_and_zooms(tmp_path, 
         ({"fixed": [{"on": "left", "y": 0}, {"on": "bottom", "x": 0}]}, "free to rotate"),
         ({"fixed": [{"on": "wall", "x": 0}]}, "no group 'wall'; its groups are: .*'left'.*'soft layer'"),
         ({"fixed": [{"on": "left", "x": 0, "y": 0}, {"on": "top", "x": 1}]}, "another sets 0"),
-        ({"cases": {"a": {}, "b": {"fixed": [{"on": "right", "x": 0}]}}}, "share one factorisation"),
+        ({"fixed": [{"on": "left", "x": 0, "y": 0, "z": 0}]}, "sets z, but the part is plane"),
         ({"probes": {"far": [14.1, -2]}}, "probe 'far' at .* is outside the part"),
         ({"zoom": ["nowhere"]}, "no probe 'nowhere'"),
     ],
@@ -223,7 +219,7 @@ def test_a_wrong_case_is_refused_before_any_work(layered, tmp_path, macro, words
     assert not (tmp_path / "out").exists()
 
 
-def test_hinged_inverted_and_solid_meshes_are_refused_on_all_ranks(tmp_path):
+def test_hinged_and_inverted_meshes_are_refused_on_all_ranks(tmp_path):
     def refusal(name, holders=2):
         macro = {"mesh": name, "fixed": [{"on": "wall", "x": 0, "y": 0}], "ranks": holders}
         case = write_toml(tmp_path / "case.toml", {"macro": macro})
@@ -232,12 +228,8 @@ def test_hinged_inverted_and_solid_meshes_are_refused_on_all_ranks(tmp_path):
     deck = "*Node\n1,0,0\n2,1,0\n3,0,1\n4,{}\n5,2,1\n*Element,type=CPS3\n1,1,2,3\n2,{}\n*Nset,nset=wall\n1,3\n"
     (tmp_path / "hinged.inp").write_text(deck.format("2,0", "2,4,5"))
     (tmp_path / "inverted.inp").write_text(deck.format("0.2,0.2", "2,4,3"))
-    with geometry(tmp_path / "solid.msh", 1) as model:
-        model.occ.addBox(0, 0, 0, 1, 1, 1)
-        model.occ.synchronize()
     assert "too few supports: the piece at" in refusal("hinged.inp")
     assert "is inverted" in refusal("inverted.inp", holders=1)
-    assert "3D mesh" in refusal("solid.msh")
 
 
 def test_the_bracket_of_the_tutorial(tmp_path):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from deepbnd_hpc import InputError, dns, fe2
 from deepbnd_hpc.elements.load_case import LoadCase
+from deepbnd_hpc.elements.mesh import unknowns
 from deepbnd_hpc.elements.stiffness import stiffness, supports
-from deepbnd_hpc.elements.triangles import unknowns
 from deepbnd_hpc.engines.fem.fields import nodal_field
 from deepbnd_hpc.geometry.lattice.discs import Discs
 from deepbnd_hpc.geometry.lattice.ellipses import Ellipses
@@ -21,7 +21,7 @@ def test_a_small_bar_matches_a_plain_solve_on_a_gmsh_mesh_on_any_number_of_ranks
     mesh, phases = mesh_lattice(Discs(), radii[..., None], 0.05)
     mesh.points[:] = spacing * (mesh.points + [4, 1])
     edges, x = mesh.boundary_edges(), mesh.points[:, 0]
-    loads = np.outer(mesh.edge_integrals(edges[(x[edges] > 4 - 1e-9).all(axis=1)])[0], [0.1, -0.2]) + np.outer(
+    loads = np.outer(mesh.side_integrals(edges[(x[edges] > 4 - 1e-9).all(axis=1)])[0], [0.1, -0.2]) + np.outer(
         mesh.node_areas(), [0, 0.03]
     )
     with stiffness(Team(), mesh, lattice().physics.gradient, 5 * lattice().laws[phases, :3]) as system:
@@ -78,7 +78,7 @@ def test_the_zoom_matches_the_field_in_the_whole_window(tmp_path):
     mesh = solver.mesh(radii[..., None])
     cell = solver.cell(mesh)
     core = solver.in_core(mesh)
-    part = mesh._replace(triangles=cell.mesh.subset(core), phases=mesh.phases[core])
+    part = mesh._replace(elements=cell.mesh.subset(core), phases=mesh.phases[core])
     exact = nodal_field(part, cell.physics.gradient, lattice().laws, cell.periodic())
     assert zoom["peak_von_mises"] == pytest.approx(exact.peaks(lattice(), np.array(zoom["strain"])), rel=0.01)
 

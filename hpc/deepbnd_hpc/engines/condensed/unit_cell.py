@@ -5,8 +5,9 @@ import numpy as np
 from ...aliases import Array
 from ...elements.assembly import start_petsc
 from ...elements.gmsh_models import extract, scratch_model
+from ...elements.mesh import unknowns
 from ...elements.stiffness import stiffness, supports
-from ...elements.triangles import Triangles, unknowns
+from ...elements.triangles import Triangles
 from ...geometry.symmetry import SYMMETRIES
 from ...parallel.team import Team
 from .layout import Layout
@@ -48,7 +49,7 @@ def unit_cell_mesh() -> tuple[Triangles, Array]:
     _, first, merged = np.unique(
         np.round(points * 3e7).astype(np.int64), axis=0, return_index=True, return_inverse=True
     )
-    return Triangles(points[first], merged.ravel()[cells]).compact().anticlockwise(), np.tile(phases, len(SYMMETRIES))
+    return Triangles(points[first], merged.ravel()[cells]).compact().oriented(), np.tile(phases, len(SYMMETRIES))
 
 
 def morph(mesh: Triangles, radius: float) -> Triangles:

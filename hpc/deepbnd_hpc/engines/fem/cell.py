@@ -10,11 +10,10 @@ from scipy import sparse
 
 from ...aliases import Array
 from ...elements.accuracy import DOUBTFUL, judge
-from ...elements.outline import Outline
-from ...elements.periodicity import periodic_ties
+from ...elements.mesh import Mesh, unknowns
+from ...elements.sides import Sides, sides_of, ties_between
 from ...elements.solver import Options, is_rough
 from ...elements.stiffness import FIXED, Stiffness, stiffness, supports
-from ...elements.triangles import Triangles, unknowns
 from ...notices import warn
 from ...parallel.team import Team
 from ...physics.base import Physics
@@ -26,7 +25,7 @@ class Cell:
 
     group: Team
     physics: Physics
-    mesh: Triangles
+    mesh: Mesh
     laws: Array
     """(m, r, l)."""
     options: Options
@@ -34,8 +33,8 @@ class Cell:
     """Then it is no surprise if some entries of the response vanish."""
 
     @cached_property
-    def outline(self) -> Outline:
-        return Outline.of(self.mesh)
+    def outline(self) -> Sides:
+        return sides_of(self.mesh)
 
     @cached_property
     def size(self) -> int:
@@ -50,7 +49,7 @@ class Cell:
         return unknowns(nodes, len(self.physics.unknowns))
 
     def integrals(self, within: Array | slice = slice(None)) -> tuple[Array, Array]:
-        """∫ D (r, l), and the rows (r, c n) that take w to ∫ D B w, over some triangles."""
+        """∫ D (r, l), and the rows (r, c n) that take w to ∫ D B w, over some elements."""
         mesh, laws = self.mesh.subset(within), self.laws[within]
         return np.tensordot(mesh.weights.sum(axis=1), laws, 1), mesh.derivative_integrals(self.physics.gradient, laws)
 
@@ -66,7 +65,7 @@ class Cell:
     def response(self, fluctuation: Array) -> Array:
         """(r, l)."""
         uniform, rows = self._whole
-        return (uniform + rows @ fluctuation.T) / self.outline.area
+        return (uniform + rows @ fluctuation.T) / self.outline.size
 
     def _checked(self, fluctuation: Array, residuals: list[float]) -> Array:
         """A stiff phase moves almost rigidly, so its flux is what is left when large terms cancel.
@@ -74,8 +73,10 @@ class Cell:
         Errors that are small beside those terms may be large beside the response, so they are measured against that.
         """
         (uniform, rows), response = self._whole, np.abs(self.response(fluctuation))
-        noise = np.finfo(float).eps * np.sqrt(uniform**2 + rows**2 @ fluctuation.T**2) / self.outline.area
-        unbalanced = max(residuals, default=0) / np.sqrt(self.outline.area / len(self.mesh.cells))
+        noise = np.finfo(float).eps * np.sqrt(uniform**2 + rows**2 @ fluctuation.T**2) / self.outline.size
+        unbalanced = max(residuals, default=0) / (self.outline.size / len(self.mesh.cells)) ** (
+            1 - 1 / self.mesh.dimension
+        )
         error = max(noise.max(), unbalanced) / max(response.max(), 1e-300)
         judge(error, "the residual of a cell's solve, relative to its mean stress,", is_rough(self.options))
         if (self.physics.matrices(noise - DOUBTFUL * response).diagonal() > 0).any() and not self.has_voids:
@@ -105,25 +106,39 @@ class Cell:
         return self._checked(fluctuation, residuals) if loaded else fluctuation
 
     def periodic(self) -> Array:
-        (images, weights, _), ties = periodic_ties(self.outline), None
+        (images, weights, _, needs_means), ties = ties_between(self.outline), None
         is_tied = np.zeros(len(images), dtype=bool)
         if weights is not None:
             is_tied, ties = weights.getnnz(axis=1) > 0, sparse.kron(weights, np.eye(len(self.physics.unknowns)), "csr")
         masters = self._unknowns(images)
         masters[self._unknowns(np.flatnonzero(is_tied | (images == images[is_tied.argmin()])))] = FIXED
+        if needs_means:
+            return self._without_mean_load(masters, ties)
         return self._checked(*self._solve(masters, self._forces, ties=ties))
 
     def free(self) -> Array:
+        self.outline.check_solid()
+        points = self.mesh.points
+        ends = np.unique([points.argmin(axis=0), points.argmax(axis=0)])
+        # In a box, the nodes that are first along each axis may all lie on one line.
+        offsets = points - points[ends[0]]
+        line = offsets[np.linalg.norm(offsets, axis=1).argmax()]
+        ends = np.append(
+            ends, np.linalg.norm(offsets - np.outer(offsets @ line, line) / (line @ line), axis=1).argmax()
+        )
+        return self._without_mean_load(supports(self.size, self._unknowns(ends)[self.physics.pins(points[ends])]))
+
+    def _without_mean_load(self, masters: Array, ties: Any = None) -> Array:
         """Uniform fluxes act on the sides as Lagrange multipliers, so that ∫ B w = 0 by the divergence theorem."""
         means = np.einsum(
             "lcd,nd->lnc", self.physics.gradient[self.physics.varying], self.outline.normal_integrals()
         ).reshape(-1, self.size)
-        ends = np.array([self.mesh.points[:, 0].argmin(), self.mesh.points[:, 0].argmax()])
-        pinned = supports(self.size, self._unknowns(ends)[self.physics.pins(self.mesh.points[ends])])
-        solutions, residuals = self._solve(pinned, np.vstack([self._forces, means]))
+        solutions, residuals = self._solve(masters, np.vstack([self._forces, means]), ties=ties)
         loaded, pulled = np.split(solutions, [len(self._forces)])
-        fluctuation = loaded - np.linalg.solve(means @ pulled.T, means @ loaded.T).T @ pulled
-        return self._checked(fluctuation, residuals[: len(loaded)])
+        # Between two sides that happen to match, the ties leave a multiplier nothing to do.
+        softness = means @ pulled.T
+        factors = (np.linalg.inv(softness) if ties is None else np.linalg.pinv(softness, 1e-10)) @ means @ loaded.T
+        return self._checked(loaded - factors.T @ pulled, residuals[: len(loaded)])
 
     def condensed(self) -> tuple[Array, Array]:
         """The response (r, l) to a zero trace, and the change of the mean fluxes (r, outer) per unit on the sides.
@@ -135,4 +150,4 @@ class Cell:
             adjoint = system.solve(supports(self.size, self.outer), 0 * rows, rows)
             reactions = (rows - system.forces(adjoint))[:, self.outer]
         self._checked(-adjoint[: len(self._forces)], system.residuals)
-        return (uniform + adjoint @ self._forces.T) / self.outline.area, reactions / self.outline.area
+        return (uniform + adjoint @ self._forces.T) / self.outline.size, reactions / self.outline.size

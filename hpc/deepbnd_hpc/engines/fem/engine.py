@@ -1,4 +1,4 @@
-"""Any plane cell that can be meshed, each solved by a group of ranks together."""
+"""Any cell that can be meshed, each solved by a group of ranks together."""
 
 from typing import TYPE_CHECKING
 
@@ -19,16 +19,16 @@ if TYPE_CHECKING:
 
 
 class FemEngine(FieldEngine):
-    """P2 elements on curved triangles: gmsh, DOLFINx and PETSc."""
+    """Curved elements of second order: gmsh, DOLFINx and PETSc."""
 
     name = "fem"
     cost = 1.0
-    takes = "plane cells that can be meshed"
+    takes = "meshes, and plane cells that can be meshed"
     settings = ("mesh_size", "petsc")
 
     @classmethod
     def accepts(cls, problem: CellProblem, cells: Array) -> Array:
-        return np.full(len(cells), problem.geometry.can_mesh and problem.geometry.dimension == 2)
+        return np.full(len(cells), problem.geometry.can_mesh)
 
     def start(self) -> None:
         start_petsc(self.resources.world)
@@ -42,11 +42,11 @@ class FemEngine(FieldEngine):
         from .cell import Cell
 
         laws, has_voids = self.problem.laws[mesh.phases], not self.problem.material.moduli.all()
-        return Cell(self.resources.group, self.problem.physics, mesh.triangles, laws, self.resources.petsc, has_voids)
+        return Cell(self.resources.group, self.problem.physics, mesh.elements, laws, self.resources.petsc, has_voids)
 
     def in_core(self, mesh: CellMesh) -> Array:
         """Which triangles of a window belong to its core."""
-        return self.problem.window.in_core(mesh.triangles.points[mesh.triangles.cells[:, :3]].mean(axis=1))
+        return self.problem.window.in_core(mesh.elements.points[mesh.elements.cells[:, :3]].mean(axis=1))
 
     def snapshot(self, cells: Array) -> Snapshot:
         rows, loads = self.problem.physics.response_shape
@@ -55,7 +55,10 @@ class FemEngine(FieldEngine):
             cell, inside, area = self.cell(mesh), self.in_core(mesh), self.problem.window.core**2
             fluctuation, core, (uniform, integrals) = cell.periodic(), cell.mesh.subset(inside), cell.integrals(inside)
             result.response[index] = (uniform + integrals @ fluctuation.T) / area
-            nodal, edges = fluctuation.reshape(loads, len(core.points), -1), core.boundary_edges()
+            nodal, edges = (
+                fluctuation.reshape(loads, len(core.points), -1),
+                core.side_nodes(np.flatnonzero(core.twins < 0)),
+            )
             nodal -= (core.node_areas() @ nodal)[:, None] / area
             result.trace[index] = self._project(core.points[edges], nodal[:, edges])
         return result

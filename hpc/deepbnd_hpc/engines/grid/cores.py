@@ -13,24 +13,32 @@ from ..problem import CellProblem
 from .volume import Loading, Volume
 
 
-def _overlaps(edges: Array, count: int) -> Array:
-    """(boxes, count): the share of each box that each voxel is."""
-    starts = np.arange(count)
-    lengths = np.minimum(edges[1:, None], starts + 1) - np.maximum(edges[:-1, None], starts)
-    return np.maximum(lengths, 0) / np.diff(edges)[:, None]
-
-
-def box_means(volume: Volume, nodal: Array, load: Array, tilings: list[list[Array]]) -> list[Array]:
-    """For each tiling (2, r, boxes): the mean loads and fluxes."""
-    weights = [[_overlaps(own, count) for own, count in zip(edges, volume.grid.shape)] for edges in tilings]
-    weights = [own if len(own) == 3 else [own[0], np.ones((1, 1)), own[1]] for own in weights]
-    means = [np.zeros((2, len(load), *map(len, own))) for own in weights]
+def box_means(volume: Volume, nodal: Array, load: Array, boxes: Array) -> Array:
+    """(k, 2, r): the mean loads and fluxes in boxes (k, 2, d), from their running sums along all axes."""
+    if boxes.shape[2] == 2:
+        boxes = np.insert(boxes, 1, [0, 1], axis=2)
+    (first, *across), sums = boxes.transpose(2, 0, 1), np.zeros((len(boxes), 2, len(load)))
+    own = np.clip(first - volume.planes.start, 0, volume.operator.inner[0])
+    below = np.zeros((2, len(load), *volume.operator.inner[1:]))
+    table = np.pad(below, ((0, 0), (0, 0), (1, 0), (1, 0)))
     for planes, *fields in volume.fields(nodal, load):
-        for total, (first, middle, last) in zip(means, weights):
-            own = first[:, volume.planes.start :][:, planes]
-            for part, values in zip(total, fields):
-                part += np.einsum("bz,rzyx->rbyx", own, middle @ (values @ last.T))
-    return [volume.team.add(total).reshape(2, len(load), -1) for total in means]
+        for plane, values in zip(range(planes.start, planes.stop), np.moveaxis(np.array(fields), 2, 0)):
+            below += values
+            rows, end = np.nonzero(own == plane + 1)
+            if len(rows):
+                table[..., 1:, 1:] = below.cumsum(axis=2).cumsum(axis=3)
+                corners = table[..., across[0][rows, :, None], across[1][rows, None]]
+                np.add.at(sums, rows, np.moveaxis(corners @ [-1, 1] @ [-1, 1] * (2 * end - 1), 2, 0))
+    return volume.team.add(sums) / np.ptp(boxes, axis=1).prod(axis=1)[:, None, None]
+
+
+def _core_mean(volume: Volume, nodal: Array, load: Array, edges: Array) -> Array:
+    """(r,): of the fluxes in a square of a plane grid. Its `edges` (2,) may cut voxels."""
+    starts, total = np.arange(volume.grid.shape[0]), np.zeros(len(load))
+    shares = np.maximum(np.minimum(edges[1], starts + 1) - np.maximum(edges[0], starts), 0) / np.ptp(edges)
+    for planes, _, fluxes in volume.fields(nodal, load):
+        total += fluxes[:, :, 0] @ shares @ shares[volume.planes.start :][planes]
+    return volume.team.add(total)
 
 
 def voxel_fields(volume: Volume, nodal: Array, loading: Loading, loads: int) -> Iterator[VoxelField]:
@@ -52,7 +60,7 @@ def seen_from_core(problem: CellProblem, volume: Volume, nodal: Array, load: Arr
     """Of a lattice's window: the trace, less the fluctuation's mean over the core, and the core's mean fluxes."""
     window, traces, count = problem.window, problem.traces, volume.grid.shape[0]
     edges = count / 2 * (1 + np.array([-1, 1]) * window.core / window.size)
-    fluxes = box_means(volume, nodal, load, [[edges, edges]])[0][1, :, 0]
+    fluxes = _core_mean(volume, nodal, load, edges)
     pieces = -(-count // window.size)
     along, weights = legendre.leggauss(DEGREE // 2 + 1)
     arc = (np.arange(4 * window.core * pieces)[:, None] + (along + 1) / 2).ravel() / pieces

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from math import prod
 from typing import TYPE_CHECKING, Any
@@ -79,13 +78,15 @@ class GridEngine(VoxelEngine):
             self.iterations[load] = max(count, self.iterations.get(load, 0))
 
     @contextmanager
-    def _unit_loads(self, cell: Array, condition: str, is_local: bool) -> Iterator["UnitLoads"]:
+    def _unit_loads(
+        self, cell: Array, condition: str, is_local: bool, peers: Team | None = None
+    ) -> Iterator["UnitLoads"]:
         """A whole cell's response has the error of the energy. What `is_local` has its square root."""
         from .relaxation import Goal
         from .unit_loads import UnitLoads
         from .volume import Volume, can_split
 
-        problem, resources, geometry = self.problem, self.resources, self.problem.geometry
+        problem, resources, geometry, peers = self.problem, self.resources, self.problem.geometry, peers or self._peers
         grid = geometry.grid(cell, resources.resolution)
         if condition == "linear" and min(grid.shape) < 2:
             raise InputError("the linear condition holds every node of a grid that is one voxel thick")
@@ -97,13 +98,13 @@ class GridEngine(VoxelEngine):
         smooth = SMOOTH_HOURGLASS if problem.material.moduli.all() else POROUS_HOURGLASS
         hourglass = resources.hourglass or (smooth if geometry.is_smooth else 1.0)
         team = self._team if can_split(grid, self._team.size) else Team()
-        volume = self._peers.together(
+        volume = peers.together(
             lambda: Volume(team, problem, cell, grid, condition, hourglass, np.float32 if is_single else np.float64)
         )
         spare = 0 if resources.accuracy else min(30, int(_SPARE_WORK / prod(grid.shape)))
         goal = Goal(tolerance, 1e-15 if is_small else 3e-5, spare)
         try:
-            yield UnitLoads(volume, self._peers, goal, resources, self._description(cell, condition, is_local))
+            yield UnitLoads(volume, peers, goal, resources, self._description(cell, condition, is_local))
         finally:
             resources.report(1.0, "")
             volume.close()
@@ -157,16 +158,16 @@ class GridEngine(VoxelEngine):
             result.reactions[index] = np.array([reactions for _, reactions in found]) * scale
         return result
 
-    def box_means(self, cell: Array, tilings: list[list[Array]]) -> list[tuple[Array, Array]]:
+    def box_means(self, cell: Array, boxes: Array) -> tuple[Array, Array]:
         from .cores import box_means
 
         rows, count = self.problem.physics.response_shape
         with self._unit_loads(cell, "periodic", True) as loads:
             found = loads.each(
-                list(range(count)), lambda row, w, _: box_means(loads.volume, w, np.eye(rows)[row], tilings)
+                list(range(count)), lambda row, w, _: box_means(loads.volume, w, np.eye(rows)[row], boxes)
             )
-        means = [np.transpose(by_load, (1, 3, 2, 0)) for by_load in zip(*found)]
-        return [(strains[:, :count], fluxes) for strains, fluxes in means]
+        strains, fluxes = np.transpose(found, (2, 1, 3, 0))
+        return strains[:, :count], fluxes
 
     def voxel_fields(self, cell: Array, condition: str, load: Array, response: Array) -> Iterator[VoxelField]:
         from .cores import voxel_fields
@@ -175,8 +176,7 @@ class GridEngine(VoxelEngine):
         # One team is enough for one load.
         if self._peers.rank > 0:
             return
-        alone = GridEngine(self.problem, replace(self.resources, group=self._team))
-        with alone._unit_loads(cell, "periodic" if condition == "taylor" else condition, True) as loads:
+        with self._unit_loads(cell, "periodic" if condition == "taylor" else condition, True, Team()) as loads:
             volume = loads.volume
             loading, nodal = Loading(np.pad(load, (0, len(response) - len(load)))), volume.vector()
             if condition == "traction":

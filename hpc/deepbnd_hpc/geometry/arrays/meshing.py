@@ -50,4 +50,4 @@ def mesh_around_fibre(sides: int, radius: float, size: float) -> CellMesh:
     nodes = np.where(rings == 0, 0, rings * len(angles) + rays % len(angles))
     kept = ~(central[:, None] & [False, True])
     phases = np.broadcast_to(ring[..., 0] < 2 * (len(inside) - 1), kept.shape)[kept].astype(int)
-    return CellMesh(Triangles(points.reshape(-1, 2), nodes[kept]).compact().anticlockwise(), phases)
+    return CellMesh(Triangles(points.reshape(-1, 2), nodes[kept]).compact().oriented(), phases)

@@ -46,7 +46,7 @@ def mesh_lattice(family: Family, cells: Array, size: float = MESH_SIZE, ring: in
     sizes = size * np.pad(core, ring, constant_values=_RING_COARSENING)
     for refinement, coarse_inside in ((1, True), (1, False), (0.7, False), (0.5, False)):
         mesh = _attempt(family, cells, refinement * sizes, coarse_inside)
-        determinants = mesh.triangles.determinants(mesh.triangles.element.nodes)
+        determinants = mesh.elements.determinants(mesh.elements.element.nodes)
         if (determinants.min(axis=1) > 0.05 * determinants.mean(axis=1)).all():
             return mesh
     raise CellError("a curved triangle folds over; use a smaller mesh_size")

@@ -1,18 +1,18 @@
 """A meshed cell with any number of phases and holes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ...aliases import Array
 from ...elements.groups import pieces
+from ...elements.mesh import place, row_labels
 from ...elements.outline import Outline
-from ...elements.periodicity import periodic_ties
+from ...elements.sides import Sides, sides_of, ties_between
 from ...errors import InputError
 from ...notices import warn
 from ..base import CellMesh, Geometry
-from ..symmetry import SYMMETRIES
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,28 +22,34 @@ class MeshedCell(Geometry):
     given: CellMesh
     names: tuple[str, ...]
 
-    dimension = 2
-    symmetries = SYMMETRIES[:1]
     shape = (1,)
+
+    @property
+    def dimension(self) -> int:
+        return self.given.elements.dimension
+
+    @property
+    def symmetries(self) -> list[Array]:  # type: ignore[override]
+        return [np.eye(self.dimension, dtype=int)]
 
     @property
     def phases(self) -> tuple[str, ...]:
         return self.names
 
     @cached_property
-    def _outline(self) -> Outline:
-        return Outline.of(self.given.triangles)
+    def _outline(self) -> Sides:
+        return sides_of(self.given.elements)
 
     def fractions(self, cores: Array) -> Array:
-        areas = np.bincount(self.given.phases, self.given.triangles.weights.sum(axis=1), len(self.names))
-        return np.tile(areas / self._outline.area, (len(cores), 1))
+        areas = np.bincount(self.given.phases, self.given.elements.weights.sum(axis=1), len(self.names))
+        return np.tile(areas / self._outline.size, (len(cores), 1))
 
     def mesh(self, cell: Array, size: float) -> CellMesh:
         return self.given
 
-    def _warn_if_phases_break(self) -> None:
+    def _warn_if_phases_break(self, outline: Outline) -> None:
         """Opposite sides may differ throughout, as those of a laminate do, but hardly in part."""
-        mesh, outline, half = self.given.triangles, self._outline, len(self._outline.sides) // 2
+        mesh, half = outline.mesh, len(outline.sides) // 2
         phase_at = np.zeros(len(mesh.points), int)
         phase_at[mesh.edges[:, 2]] = np.repeat(self.given.phases, 3)
         for side in outline.sides[:half]:
@@ -56,21 +62,23 @@ class MeshedCell(Geometry):
 
     def check(self, condition: str, is_solid: Array) -> None:
         """Refuse a mesh that the boundary condition does not hold together. `is_solid` tells phases from voids."""
-        mesh, outline = self.given.triangles, self._outline
-        # A middle node names its edge; those on sides that are held, or tied as a whole, have one name.
-        names = mesh.edges[:, 2]
+        mesh, outline = self.given.elements, self._outline
+        # Sides that are held, or tied as a whole, have one name.
+        nodes = mesh.side_nodes(np.arange(len(mesh.twins)))
+        names, is_joined = nodes, np.zeros(len(mesh.points), dtype=bool)
         if condition == "periodic":
-            ties = periodic_ties(outline)
-            self._warn_if_phases_break()
-            names = np.where(outline.on_side[ties.loose_sides].any(axis=0)[names], -1, ties.images[names])
+            ties = ties_between(outline)
+            if isinstance(outline, Outline):
+                self._warn_if_phases_break(outline)
+            names, is_joined = ties.images[nodes], outline.on_side[ties.loose_sides].any(axis=0)
         elif condition == "linear":
-            names = np.where(np.isin(names, outline.outer_nodes), -1, names)
-        labels = pieces(mesh, names)
+            is_joined[outline.outer_nodes] = True
+        labels = pieces(mesh, np.where(is_joined[nodes].all(axis=1), -1, row_labels(names)))
         if labels.max() and condition != "taylor":
-            x, y = mesh.points[mesh.cells[labels == np.bincount(labels).argmin()][0, :3]].mean(axis=0)
+            centre = mesh.points[mesh.corners[labels == np.bincount(labels).argmin()][0]].mean(axis=0)
             raise InputError(
-                f"the mesh falls into {labels.max() + 1} pieces, and the one at ({x:g}, {y:g}) is loose; "
+                f"the mesh falls into {labels.max() + 1} pieces, and the one at {place(centre)} is loose; "
                 "phases must share their nodes (BooleanFragments or Coherence in gmsh)"
             )
         if condition == "traction":
-            Outline(mesh.subset(is_solid[self.given.phases]), outline.corners).check_solid()
+            replace(outline, mesh=mesh.subset(is_solid[self.given.phases])).check_solid()  # type: ignore[arg-type]

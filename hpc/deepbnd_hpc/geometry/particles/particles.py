@@ -40,6 +40,10 @@ class Particles(RoundInclusions):
     def symmetries(self) -> list[Array]:  # type: ignore[override]
         return [np.eye(self.dimension, dtype=int)]
 
+    @property
+    def can_mesh(self) -> bool:
+        return self.dimension == 2
+
     def fractions(self, cores: Array) -> Array:
         unit_ball = np.pi if self.dimension == 2 else 4 * np.pi / 3
         inclusion = unit_ball * (cores[..., -1] ** self.dimension).sum(axis=1) / math.prod(self.box)

@@ -3,18 +3,11 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ...aliases import Array
+from ...elements.groups import components
 from ...elements.triangles import Triangles
-
-
-def components(count: int, first: Array, second: Array) -> Array:
-    """(count,): a label for each set of things that the pairs link."""
-    links = sparse.coo_matrix((np.ones(len(first), dtype=bool), (first, second)), (count, count))
-    return connected_components(links, directed=False)[1].astype(np.int64)
 
 
 def within(centres: Array, radii: Array, points: Array) -> tuple[Array, Array]:
@@ -29,10 +22,6 @@ def within(centres: Array, radii: Array, points: Array) -> tuple[Array, Array]:
         pairs.append(np.array([chosen[found["i"]], found["j"]]))
     first, second = np.hstack(pairs)
     return first, second
-
-
-def place(point: Array) -> str:
-    return "({:g}, {:g})".format(*np.where(np.abs(point) > 1e-12 * np.abs(point).max(), point, 0))
 
 
 class Boundary:

@@ -6,14 +6,16 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...aliases import Array
+from ...elements.groups import components
+from ...elements.mesh import Mesh, place
 from ...elements.triangles import Triangles
 from ...notices import warn
 from ..refusing import Unsupported
-from .boundary import Boundary, components, place, within
+from .boundary import Boundary, within
 
 _SLIVER = 0.15
 """A gap that is this thin beside its length, and closed at both ends, is a curved interface that does not match."""
-_REMEDY = "mesh the regions together, so that they share their nodes (BooleanFragments in gmsh)"
+REMEDY = "mesh the regions together, so that they share their nodes (BooleanFragments in gmsh)"
 
 
 def _check_not_inverted(mesh: Triangles, ids: Array) -> None:
@@ -34,12 +36,26 @@ def _check_not_inverted(mesh: Triangles, ids: Array) -> None:
 
 
 def _overlap(point: Array) -> Unsupported:
-    return Unsupported(f"parts of the mesh overlap at {place(point)}, or their common edge does not match; {_REMEDY}")
+    return Unsupported(f"parts of the mesh overlap at {place(point)}, or their common edge does not match; {REMEDY}")
 
 
 def _where(points: Array) -> str:
     low, high = points.min(axis=0), points.max(axis=0)
     return f"at {place(low)}" if place(low) == place(high) else f"between {place(low)} and {place(high)}"
+
+
+def remark_on_merging(path: Path, points: Array) -> str:
+    return (
+        f"{path}: merged {len(points):,} node{'s' * (len(points) > 1)} {_where(points)}, "
+        "where pieces of the mesh met at coincident nodes but were not joined"
+    )
+
+
+def remark_on_crack(path: Path, points: Array) -> str:
+    return (
+        f"{path}: {len(points):,} nodes coincide {_where(points)} within one piece of the mesh. "
+        "They are left apart, as a crack; if none is meant, merge them"
+    )
 
 
 def _representatives(boundary: Boundary, piece: Array) -> Array:
@@ -113,7 +129,7 @@ def _check_edges_match(boundary: Boundary) -> None:
     for node in segments[other][hanging][:1]:
         raise Unsupported(
             f"the two sides of an interface do not match: the node at {place(points[node])} is a hanging node, "
-            f"on an edge of the element opposite; {_REMEDY}"
+            f"on an edge of the element opposite; {REMEDY}"
         )
     straddles = foreign.all(axis=1) & (left.min(axis=1) < 0) & (left.max(axis=1) > 0)
     straddles &= np.ptp(left, axis=1) > tolerance[:, 0]
@@ -134,22 +150,16 @@ def conforming(mesh: Triangles, ids: Array, piece_of_node: Array | None, path: P
     _check_no_piece_on_another(boundary)
     _check_edges_match(boundary)
     if len(merged):
-        warn(
-            f"{path}: merged {len(merged):,} node{'s' * (len(merged) > 1)} {_where(mesh.points[merged])}, "
-            "where pieces of the mesh met at coincident nodes but were not joined"
-        )
+        warn(remark_on_merging(path, mesh.points[merged]))
     nodes = np.unique(boundary.segments)
     doubled = nodes[np.bincount(boundary.spot[nodes])[boundary.spot[nodes]] > 1]
     if len(doubled):
-        warn(
-            f"{path}: {len(doubled):,} nodes coincide {_where(mesh.points[doubled])} within one piece of the mesh. "
-            "They are left apart, as a crack; if none is meant, merge them"
-        )
+        warn(remark_on_crack(path, mesh.points[doubled]))
     return mesh, node
 
 
-def nearest_used(mesh: Triangles, nodes: Array) -> Array:
-    """For nodes that no triangle uses, the ones at the same places that some triangle does use, if any."""
+def nearest_used(mesh: Mesh, nodes: Array) -> Array:
+    """For nodes that no cell uses, the ones at the same places that some cell does use, if any."""
     used = np.zeros(len(mesh.points), dtype=bool)
     used[mesh.cells] = True
     target, loose, candidates = np.arange(len(used)), np.unique(nodes[~used[nodes]]), np.flatnonzero(used)

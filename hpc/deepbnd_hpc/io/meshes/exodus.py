@@ -13,23 +13,29 @@ from ...aliases import Array
 from ..refusing import Unsupported
 from .labels import add_node_set
 from .netcdf import Variable, read_variables
-from .raw import Block, RawGroup, RawMesh, three_dimensional
-from .values import in_space, integers, padded_name
+from .raw import Block, RawGroup, RawMesh, other_solid
+from .values import in_space, integers, padded_name, reading_arrays
 
 _SHAPES = {
     "SPH|CIRC": {1: (0, 1)},
     "BAR|BEAM|TRUSS|EDGE|LINE|ROD|SHELL": {2: (1, 2), 3: (1, 3)},
     "TRI": {3: (2, 3), 4: (2, 3), 6: (2, 6), 7: (2, 6)},
     "QUAD|SHELL": {4: (2, 4), 5: (2, 4), 8: (2, 8), 9: (2, 9)},
+    "TET": {4: (3, 4), 10: (3, 10)},
+    "HEX": {8: (3, 8), 20: (3, 20), 27: (3, 27)},
 }
 """How a type starts, and its number of nodes → its dimension, and its number of nodes without a bubble's."""
+_FACES = {
+    "TET": [[0, 1, 3], [1, 2, 3], [0, 3, 2], [0, 2, 1]],
+    "HEX": [[0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [0, 4, 7, 3], [0, 3, 2, 1], [4, 5, 6, 7]],
+}
 _Variables = dict[str, Variable]
 
 
 def _block(connectivity: Variable, first_id: int, solid_space: bool) -> Block:
     kind, nodes = connectivity.element_type.strip("\x00 ").upper(), integers(connectivity.values)
-    if re.match("TET|HEX|WEDGE|PYR|NFACED", kind):
-        raise three_dimensional(kind)
+    if re.match("WEDGE|PYR|NFACED", kind):
+        raise other_solid(kind)
     ids = first_id + np.arange(len(nodes))
     if kind.startswith("SHELL") and nodes.shape[1:] == (3,) and solid_space:
         return Block(2, ids, nodes)
@@ -37,9 +43,7 @@ def _block(connectivity: Variable, first_id: int, solid_space: bool) -> Block:
         if re.match(pattern, kind) and nodes.ndim == 2 and nodes.shape[1] in sizes:
             dimension, size = sizes[nodes.shape[1]]
             return Block(dimension, ids, nodes[:, :size])
-    raise Unsupported(
-        f"it has elements of type {kind}; only triangles and quadrilaterals of first and second order are supported"
-    )
+    raise Unsupported(f"it has elements of type {kind}; only first and second order are supported")
 
 
 def _listed(variables: _Variables, prefix: str, member: str) -> Iterator[tuple[int, str | None, int]]:
@@ -94,6 +98,13 @@ def _add_side_sets(mesh: RawMesh, variables: _Variables, kinds: list[str], solid
         chosen = np.flatnonzero(np.isin(element, block.ids))
         if block.dimension < 2 or not len(chosen):
             continue
+        if block.dimension == 3:
+            faces = np.array(_FACES[kind.upper()[:3]])
+            if side[chosen].max() > len(faces):
+                raise ValueError(f"a side set names side {side[chosen].max()} of a {kind}")
+            ids[chosen], rows = count + 1 + chosen, element[chosen, None] - block.ids[0]
+            mesh.blocks.append(Block(2, ids[chosen], block.nodes[rows, faces[side[chosen] - 1]]))
+            continue
         first = _first_edge(kind, block, element[chosen] - block.ids[0], side[chosen], blocks, solid_space)
         if side[chosen].max() >= first + _corners(block):
             raise ValueError(f"a side set names side {side[chosen].max()} of a {kind}")
@@ -102,6 +113,20 @@ def _add_side_sets(mesh: RawMesh, variables: _Variables, kinds: list[str], solid
         mesh.blocks.append(Block(1, ids[chosen], _edges(block, element[chosen] - block.ids[0], side[chosen] - first)))
     for index, (_, name, number) in enumerate(sets):
         mesh.groups.append(RawGroup(name or f"sideset_{number}", number, ids[owner == index]))
+
+
+def _add_arrays(mesh: RawMesh, variables: _Variables, place: int, ids: Array) -> None:
+    """A block's element variables at the first time step. Those that end in x, y and z are also a vector."""
+    names = map(padded_name, variables["name_elem_var"].values) if "name_elem_var" in variables else ()
+    stored = {name: variables.get(f"vals_elem_var{index}eb{place}") for index, name in enumerate(names, 1)}
+    columns = {name: found.values[0] for name, found in stored.items() if found and len(found.values)}
+    for name, values in columns.items():
+        mesh.add_array(name, ids, values)
+        if name[-1:] in ("x", "X"):
+            own = [name[:-1] + axis for axis in ("xyz" if name[-1] == "x" else "XYZ") if name[:-1] + axis in columns]
+            mesh.add_array(
+                name[:-1].rstrip("_"), ids[: len(ids) * (len(own) > 1)], np.column_stack([columns[n] for n in own])
+            )
 
 
 def read_exodus(content: bytes, path: Path) -> RawMesh:
@@ -116,6 +141,8 @@ def read_exodus(content: bytes, path: Path) -> RawMesh:
             mesh.blocks.append(_block(variables[f"connect{place}"], first_id, coordinates.shape[1] == 3))
             mesh.groups.append(RawGroup(name, number, mesh.blocks[-1].ids))
             kinds.append(variables[f"connect{place}"].element_type)
+            with reading_arrays(path):
+                _add_arrays(mesh, variables, place, mesh.blocks[-1].ids)
             first_id += len(mesh.blocks[-1].ids)
     if "el_blk_cnt_global" in variables and variables["el_blk_cnt_global"].values.sum() >= first_id:
         raise Unsupported("it is one piece of a decomposed mesh; join the pieces with epu")

@@ -16,13 +16,15 @@ from ...aliases import Array
 from ..refusing import Unsupported
 from ..text import decode
 from .labels import members_by_label
-from .raw import Block, RawGroup, RawMesh, three_dimensional
-from .values import integers, reals
+from .raw import Block, RawGroup, RawMesh, other_solid
+from .values import integers, reading_arrays, reals
 
 _ELEMENTS = {15: (0, 1), 1: (1, 2), 8: (1, 3), 2: (2, 3), 9: (2, 6), 3: (2, 4), 16: (2, 8), 10: (2, 9)}
+_ELEMENTS |= {4: (3, 4), 11: (3, 10), 5: (3, 8), 17: (3, 20), 12: (3, 27)}
 """gmsh's type → dimension and number of nodes."""
-_SOLIDS = {4, 5, 6, 7, 11, 12, 13, 14, 17, 18, 19, 29, 30, 31, 92, 93}
+_OTHER_SOLIDS = dict.fromkeys((6, 13, 18), "wedge") | dict.fromkeys((7, 14, 19), "pyramid")
 _NEEDED = ("MeshFormat", "PhysicalNames", "Entities", "PartitionedEntities", "Nodes", "ParametricNodes", "Elements")
+_DATA = "ElementData"
 _START = re.compile(rb"\$(?!End)(\w+)[ \t\r]*\n")
 _Nodes = Iterator[tuple[Array, Array]]
 _Elements = Iterator[tuple[Block, Array]]
@@ -30,8 +32,8 @@ _Elements = Iterator[tuple[Block, Array]]
 
 
 def _shape(kind: int) -> tuple[int, int]:
-    if kind in _SOLIDS:
-        raise three_dimensional("solid")
+    if kind in _OTHER_SOLIDS:
+        raise other_solid(_OTHER_SOLIDS[kind])
     if kind not in _ELEMENTS:
         raise Unsupported(f"it has elements of gmsh type {kind}; only first and second order are supported")
     return _ELEMENTS[kind]
@@ -86,7 +88,7 @@ def _sections(content: bytes) -> dict[str, list[bytes]]:
         name, end = start[1].decode(), content.find(b"$End" + start[1], start.end())
         if end < 0 and name in _NEEDED:
             raise ValueError(f"its ${name} section has no end")
-        sections[name].append(content[start.end() : end] if name in _NEEDED else b"")
+        sections[name].append(content[start.end() : end] if name in (*_NEEDED, _DATA) else b"")
         at = max(end, start.end())
     return sections
 
@@ -99,26 +101,30 @@ class _Format4:
     physical: dict[tuple[int, int], Array] = field(default_factory=dict)
     ghosts: set[int] = field(default_factory=set)
     awaited: set[int] = field(default_factory=set)
-    """The partitions' surfaces whose elements have not been met."""
+    """The partitions' surfaces or volumes whose elements have not been met."""
     absent: set[int] = field(default_factory=set)
-    """The partitions that a cut borders on, but that have no surface."""
+    """The partitions that a cut borders on, but that have none."""
+    top: int = 2
+    """The dimension of the mesh."""
 
     def read_entities(self, body: bytes, partitioned: bool) -> None:
         numbers, surfaces = _Numbers(body, self.binary), {}
         if partitioned:
             self.ghosts.update(numbers.integers(2 * numbers.sizes(2)[1])[::2].tolist())
-        for dimension, count in enumerate(numbers.sizes(4).tolist()):
+        counts = numbers.sizes(4).tolist()
+        self.top = 3 if counts[3] else self.top
+        for dimension, count in enumerate(counts):
             for _ in range(count):
                 tag, parent_dimension = int(numbers.integers(1)[0]), dimension
                 if partitioned:
                     parent_dimension, partitions = numbers.integers(2)[0], set(numbers.counted().tolist())
-                    if parent_dimension == 2:
-                        self.absent = self.absent | partitions if dimension < 2 else self.absent - partitions
+                    if parent_dimension == self.top:
+                        self.absent = self.absent | partitions if dimension < self.top else self.absent - partitions
                 numbers.reals(6 if dimension or self.old else 3)
                 groups = np.abs(numbers.counted())
                 # A cut between partitions may carry the groups of the surface that it cuts.
                 self.physical[dimension, tag] = groups if parent_dimension == dimension else groups[:0]
-                if partitioned and dimension == parent_dimension == 2:
+                if partitioned and dimension == parent_dimension == self.top:
                     surfaces[tag] = len(groups)
                 if dimension:
                     numbers.counted()
@@ -144,9 +150,9 @@ class _Format4:
         for _dimension, tag, kind, count in self._heads(numbers):
             dimension, nodes = _shape(kind)
             rows = (numbers.integers if self.old else numbers.sizes)(count * (1 + nodes)).reshape(count, 1 + nodes)
-            if dimension == 2:
+            if dimension == self.top:
                 self.awaited.discard(tag)
-            if dimension < 2 or tag not in self.ghosts:
+            if dimension < self.top or tag not in self.ghosts:
                 groups = self.physical.get((dimension, tag), np.zeros(0, dtype=int))
                 yield Block(dimension, rows[:, 0], rows[:, 1:]), np.broadcast_to(groups, (count, len(groups)))
 
@@ -195,6 +201,11 @@ def _with_distinct_ids(blocks: list[Block]) -> list[Block]:
     return [block._replace(ids=own) for block, own in zip(blocks, ranks)]
 
 
+def _in_file_order(blocks: list[Block], count: int) -> Array:
+    ids = np.concatenate([block.ids for block in blocks])
+    return ids if len(ids) == count else ids[:0]
+
+
 def _format(sections: dict[str, list[bytes]]) -> _Format2 | _Format4:
     if not sections["MeshFormat"]:
         raise ValueError("it does not start with $MeshFormat, as gmsh's files do")
@@ -217,6 +228,21 @@ def _format(sections: dict[str, list[bytes]]) -> _Format2 | _Format4:
     return form
 
 
+def _element_data(body: bytes, binary: bool, path: Path) -> tuple[str, Array, Array]:
+    """A view's name, elements and values. Its tags are lines of text: strings, reals and integers, each counted."""
+    tags = []
+    for _ in range(3):
+        lines, body = body.lstrip().split(b"\n", 1)
+        *own, body = body.split(b"\n", int(lines))
+        tags.append(own)
+    width, count = int(tags[2][1]), int(tags[2][2])
+    rows = _Numbers(body, binary).take(count, np.dtype([("id", "<i4"), ("values", "<f8", (width,))]), 1 + width)
+    ids, values = (
+        (rows["id"], rows["values"]) if binary else (rows[:: 1 + width], rows.reshape(count, 1 + width)[:, 1:])
+    )
+    return decode(b"".join(tags[0][:1]), path).strip().strip('"'), integers(ids), values
+
+
 def read_gmsh(content: bytes, path: Path) -> RawMesh:
     if not re.search(rb"\$MeshFormat\s+[\d.]+\s+1\s", content[:10000]):
         content = decode(content, path).encode()
@@ -227,7 +253,8 @@ def read_gmsh(content: bytes, path: Path) -> RawMesh:
     elements = [part for body in sections["Elements"] for part in form.elements(body)]
     if isinstance(form, _Format4) and (form.awaited or form.absent):
         raise Unsupported("it holds only some partitions of a mesh; save it with Mesh.PartitionSplitMeshFiles = 0")
-    mesh.blocks, members = _with_distinct_ids([block for block, _ in elements]), defaultdict(list)
+    given = [block for block, _ in elements]
+    mesh.blocks, members = _with_distinct_ids(given), defaultdict(list)
     for block, (_, groups) in zip(mesh.blocks, elements):
         for column in groups.T:
             for number, chosen in members_by_label(block.ids, column).items():
@@ -235,4 +262,12 @@ def read_gmsh(content: bytes, path: Path) -> RawMesh:
     listed = re.findall(r'(\d+)\s+(\d+)\s+"(.*)"', decode(b"\n".join(sections["PhysicalNames"]), path))
     names = {(int(dimension), int(number)): name for dimension, number, name in listed}
     mesh.groups = [RawGroup(names.get(key), key[1], np.concatenate(ids)) for key, ids in sorted(members.items())]
+    # Of several time steps, the first counts.
+    for body in reversed(sections[_DATA]):
+        with reading_arrays(path):
+            name, listed_ids, values = _element_data(body, form.binary, path)
+            # Where each type is numbered from 1, the values can only be in the order of the elements.
+            mesh.add_array(
+                name, listed_ids if mesh.blocks is given else _in_file_order(mesh.blocks, len(values)), values
+            )
     return mesh

@@ -10,9 +10,9 @@ from ...aliases import Array
 from ..refusing import Unsupported
 from .labels import group_array, members_by_label
 from .polygons import triangulate
-from .raw import Block, RawGroup, RawMesh, three_dimensional
+from .raw import Block, RawGroup, RawMesh, no_elements, other_solid
 
-VERTICES, POLYLINE, STRIP, POLYGON, PIXEL, QUADRILATERAL = 2, 4, 6, 7, 8, 9
+VERTICES, POLYLINE, STRIP, POLYGON, PIXEL, QUADRILATERAL, VOXEL = 2, 4, 6, 7, 8, 9, 11
 MAX_IMAGE_POINTS = 20_000_000
 _SHAPES = {
     1: (0, [1]),
@@ -28,17 +28,24 @@ _SHAPES = {
     68: (1, [2, 3]),
     69: (2, [3, 6, 7]),
     70: (2, [4, 9]),
+    10: (3, [4]),
+    24: (3, [10]),
+    71: (3, [4, 10]),
+    VOXEL: (3, [8]),
+    12: (3, [8]),
+    25: (3, [20]),
+    29: (3, [27]),
+    72: (3, [8, 27]),
 }
 """VTK's type → dimension and possible numbers of nodes."""
 _SOLIDS = {
-    "tetrahedron": (10, 24, 71, 78),
-    "hexahedron": (11, 12, 25, 29, 33, 72, 79),
     "wedge": (13, 26, 31, 32, 73, 80),
     "pyramid": (14, 27, 37, 74, 81),
     "polyhedron": (15, 16, 41, 42),
 }
 _OTHERS = {30: "quadratic-linear quadrilateral", 35: "cubic line", 36: "quadratic polygon", 68: "Lagrange curve"}
-_OTHERS |= {69: "Lagrange triangle", 70: "Lagrange quadrilateral"} | dict.fromkeys((75, 76, 77), "Bézier")
+_OTHERS |= {69: "Lagrange triangle", 70: "Lagrange quadrilateral"} | dict.fromkeys((75, 76, 77, 78, 79), "Bézier")
+_OTHERS |= {33: "hexahedron", 71: "Lagrange tetrahedron", 72: "Lagrange hexahedron"}
 _NOT_OWN = 1 | 8 | 32
 """The bits of vtkGhostType for a cell that another piece owns, that finer cells replace, or that is blanked."""
 
@@ -57,6 +64,19 @@ class Grid:
     name: str | None = None
     point_ids: Array | None = None
     """Numbers that a point may have in all the pieces that hold it."""
+    vectors: dict[str, Array] = field(default_factory=dict)
+    """The arrays with several values a cell."""
+
+    def add_array(self, name: str, width: int, values: Array) -> None:
+        if width == 1:
+            self.arrays[name] = values
+        elif len(values) == width * len(self.types):
+            self.vectors[name] = values.reshape(-1, width)
+
+    def hand_over_arrays(self, mesh: RawMesh, first_id: int) -> None:
+        for name, values in (self.arrays | self.vectors).items():
+            if not name.startswith("vtk"):
+                mesh.add_array(name, first_id + np.arange(len(self.types)), values)
 
     @property
     def own(self) -> Array:
@@ -70,14 +90,13 @@ class Grid:
 
 
 def lattice(points: Array, counts: Array) -> Grid:
-    """The quadrilaterals of a structured grid with `counts` points along its axes, the first fastest."""
-    if (counts > 1).all():
-        raise three_dimensional("hexahedron")
+    """The cells of a structured grid with `counts` points along its axes, the first fastest."""
     index = np.arange(len(points)).reshape(counts[::-1]).squeeze()
-    if index.ndim != 2:
-        raise Unsupported("it has no triangles or quadrilaterals")
-    corners = np.stack([index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1]], axis=-1).reshape(-1, 4)
-    return Grid(points, np.full(len(corners), QUADRILATERAL), np.full(len(corners), 4), corners.ravel())
+    if index.ndim < 2:
+        raise no_elements(index.ndim == 1)
+    corners = np.lib.stride_tricks.sliding_window_view(index, (2,) * index.ndim).reshape(-1, 2**index.ndim)
+    kind = PIXEL if index.ndim == 2 else VOXEL
+    return Grid(points, np.full(len(corners), kind), np.full(len(corners), corners.shape[1]), corners.ravel())
 
 
 def lattice_points(x: Array, y: Array, z: Array) -> Array:
@@ -112,16 +131,18 @@ def _simple_cells(kind: int, ids: Array, nodes: Array, points: Array) -> Block:
         return triangulate(ids, nodes, points)
     for name, kinds in _SOLIDS.items():
         if kind in kinds:
-            raise three_dimensional(name)
+            raise other_solid(name)
     dimension, sizes = _SHAPES.get(kind, (0, []))
     if size not in sizes and (kind in _OTHERS or kind not in _SHAPES):
         raise Unsupported(
             f"it has cells of VTK type {kind} ({_OTHERS.get(kind, 'unknown')}) with {size} nodes; "
-            "only triangles and quadrilaterals of first and second order are supported"
+            "only triangles, quadrilaterals, tetrahedra and hexahedra of first and second order are supported"
         )
     if size not in sizes:
         raise ValueError(f"a cell of VTK type {kind} has {size} nodes")
-    return Block(dimension, ids, nodes[:, [0, 1, 3, 2]] if kind == PIXEL else nodes[:, :6] if size == 7 else nodes)
+    if kind in (PIXEL, VOXEL):
+        return Block(dimension, ids, nodes[:, [0, 1, 3, 2, 4, 5, 7, 6][:size]])
+    return Block(dimension, ids, nodes[:, :6] if size == 7 else nodes)
 
 
 def blocks_of(grid: Grid, first_id: int) -> Iterator[Block]:
@@ -183,6 +204,7 @@ def assemble(grids: list[Grid]) -> RawMesh:
     for grid in grids:
         blocks = [block._replace(nodes=rows[first_node + block.nodes]) for block in blocks_of(grid, first_id)]
         mesh.blocks += blocks
+        grid.hand_over_arrays(mesh, first_id)
         labelled += blocks if array is None or array in grid.arrays else []
         if grid.name and len(grids) > 1:
             named[grid.name].append(first_id + np.arange(len(grid.types)))

@@ -15,11 +15,12 @@ from ..refusing import Unsupported
 from .foreign_hdf5 import copy_of
 from .labels import members_by_label
 from .polygons import triangulate
-from .raw import Block, RawGroup, RawMesh, three_dimensional
-from .values import in_space, integers, padded_name
+from .raw import Block, RawGroup, RawMesh, other_solid
+from .values import in_space, integers, padded_name, reading_arrays
 
 _CELLS = {"PO1": 0, "SE2": 1, "SE3": 1, "TR3": 2, "TR6": 2, "TR7": 2, "QU4": 2, "QU8": 2, "QU9": 2}
-"""Type → dimension. The digit is the number of nodes."""
+_CELLS |= {"TE4": 3, "T10": 3, "HE8": 3, "H20": 3, "H27": 3}
+"""Type → dimension. The digits are the number of nodes."""
 _NAME_WIDTH = 80
 
 
@@ -69,8 +70,8 @@ def _column(group: Any, name: str, count: int) -> Array:
 
 def _blocks(kind: str, cells: Any, points: Array) -> list[Block]:
     """With ids from 0, and nodes from 0."""
-    if re.fullmatch(r"TE4|T10|HE8|H2\d|PE6|P1\d|PY5|O12|POE", kind):
-        raise three_dimensional(kind)
+    if re.fullmatch(r"PE6|P1\d|PY5|O12|POE", kind):
+        raise other_solid(f"wedge, pyramid or polyhedron ({kind})")
     if kind not in _CELLS and kind != "POG":
         raise Unsupported(f"it has cells of MED type {kind}; only first and second order are supported")
     if "NOD" not in cells:
@@ -80,8 +81,17 @@ def _blocks(kind: str, cells: Any, points: Array) -> list[Block]:
         starts = integers(cells["INN"][()]) - 1
         by_size = members_by_label(np.arange(len(starts) - 1), np.diff(starts))
         return [triangulate(ids, nodes[starts[ids, None] + np.arange(n)], points) for n, ids in by_size.items()]
-    rows = nodes.reshape(int(kind[2]), -1).T
+    rows = nodes.reshape(int(re.sub(r"\D", "", kind)), -1).T
     return [Block(_CELLS[kind], np.arange(len(rows)), rows[:, :6] if kind == "TR7" else rows)]
+
+
+def _add_arrays(mesh: RawMesh, fields: Any, ids: dict[str, Array]) -> None:
+    """The first step of each field with one row for each element of a type."""
+    for name, steps in fields.items():
+        for place, stored in next(iter(steps.values()), {}).items():
+            own, values = ids.get(place.removeprefix("MAI.")), stored.get("MED_NO_PROFILE_INTERNAL/CO")
+            if own is not None and values is not None and values.size == len(own) * steps.attrs["NCO"]:
+                mesh.add_array(name, own, values[()].reshape(-1, len(own)).T)
 
 
 def read_med(_: bytes, path: Path) -> RawMesh:
@@ -100,6 +110,12 @@ def read_med(_: bytes, path: Path) -> RawMesh:
         if len(np.unique(ids)) < len(ids):
             ids = 1 + np.arange(len(ids))
         mesh.blocks = [block._replace(ids=ids[block.ids]) for block in mesh.blocks]
+        with reading_arrays(path):
+            _add_arrays(
+                mesh,
+                file.get("CHA", {}),
+                dict(zip(step.get("MAI", {}), np.split(ids, np.cumsum(list(map(len, numbers))))[1:])),
+            )
         mesh.groups = _groups(families.get("ELEME", {}), ids, np.concatenate(family_of), False)
         mesh.groups += _groups(families.get("NOEUD", {}), mesh.node_ids, _column(step["NOE"], "FAM", len(points)), True)
     return mesh

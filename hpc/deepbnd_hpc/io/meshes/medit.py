@@ -15,7 +15,7 @@ from ..text import decode
 from .grids import groups_of
 from .kinds import BINARY_MEDIT
 from .labels import add_node_set, members_by_label
-from .raw import Block, RawGroup, RawMesh, three_dimensional
+from .raw import Block, RawGroup, RawMesh, other_solid
 from .values import in_space, integers, reals
 
 _CELLS = {
@@ -26,9 +26,13 @@ _CELLS = {
     "quadrilaterals": (2, 4),
     "quadrangles": (2, 4),
     "quadrilateralsq2": (2, 9),
+    "tetrahedra": (3, 4),
+    "tetrahedrap2": (3, 10),
+    "hexahedra": (3, 8),
+    "hexahedraq2": (3, 27),
 }
 """Keyword → dimension and number of nodes."""
-_WITH_MIDDLES = {"edges": (3,), "triangles": (6,), "quadrilaterals": (8, 9)}
+_WITH_MIDDLES = {"edges": (3,), "triangles": (6,), "quadrilaterals": (8, 9), "tetrahedra": (10,), "hexahedra": (20, 27)}
 _CODES = {4: "Vertices", 5: "Edges", 6: "Triangles", 7: "Quadrilaterals", 24: "TrianglesP2", 25: "EdgesP2"}
 _CODES |= {27: "QuadrilateralsQ2", 8: "Tetrahedra", 9: "Prisms", 10: "Hexahedra", 30: "TetrahedraP2", 49: "Pyramids"}
 _CODES |= {33: "HexahedraQ2", 86: "PrismsP2", 87: "PyramidsP2", 88: "QuadrilateralsQ3", 89: "QuadrilateralsQ4"}
@@ -41,10 +45,10 @@ _Table = tuple[str, Array, Array]
 def _is_used(keyword: str) -> bool:
     """Of a section that is not empty. Corners, ridges, normals and the like only guide a mesher."""
     name = keyword.lower()
-    if re.match("(tetrahedra|hexahedra|pentahedra|prisms|pyramids|polyhedra)([pq]\\d)?$", name):
-        raise three_dimensional(name)
-    if name not in _CELLS and re.match(r"(triangles|quadrilaterals)[pq]\d|polygons|include", name):
-        raise Unsupported(f"it has {keyword}; only triangles and quadrilaterals of first and second order are read")
+    if re.match("(pentahedra|prisms|pyramids|polyhedra)([pq]\\d)?$", name):
+        raise other_solid(name)
+    if name not in _CELLS and re.match(r"(triangles|quadrilaterals|tetrahedra|hexahedra)[pq]\d|polygons|include", name):
+        raise Unsupported(f"it has {keyword}; only first and second order are supported")
     return name == "vertices" or name in _CELLS
 
 
@@ -110,8 +114,8 @@ def read_medit(content: bytes, path: Path) -> RawMesh:
     mesh.groups = groups_of(mesh.blocks, np.concatenate(labels), 1, {})
     of_vertices.pop(0, None)
     for number, nodes in of_vertices.items():
-        # Meshers copy the references of edges to vertices, so a bare number means vertices only without edges.
-        if any(block.dimension == 1 for block in mesh.blocks):
+        # Meshers copy the references of a boundary to its vertices, so a bare number means vertices only without one.
+        if len({block.dimension for block in mesh.blocks}) > 1:
             mesh.groups.append(RawGroup(f"vertices_{number}", None, nodes, of_nodes=True))
         else:
             add_node_set(mesh, f"vertices_{number}", number, nodes)

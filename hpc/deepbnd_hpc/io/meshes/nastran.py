@@ -14,14 +14,15 @@ from ...notices import warn
 from .labels import members_by_label
 from .nastran_cards import Card, read_cards
 from .nastran_points import GridPoints
-from .raw import Block, RawGroup, RawMesh, three_dimensional
+from .raw import Block, RawGroup, RawMesh, other_solid
 
 _SURFACES = {"CTRIA3": (3,), "CTRIAR": (3,), "CTRIA6": (3, 6), "CQUAD4": (4,), "CQUADR": (4,), "CQUAD8": (4, 8)}
 _SURFACES |= {"CQUAD": (4, 8, 9), "CQUAD9": (4, 8, 9), "CTPSTN": (3, 6), "CQPSTN": (4, 8)}
 _SURFACES |= {f"CPLST{kind}{n[-1]}": n for kind in "NS" for n in ((3,), (4,), (3, 6), (4, 8))}
+_SOLIDS = {"CTETRA": (4, 10), "CHEXA": (8, 20)}
 """The numbers of nodes that each may have."""
 _LINES = ("CBAR", "CBEAM", "CBEAM3", "CROD", "CTUBE")
-_SOLIDS = re.compile("CTETRA|CHEXA|CPENTA|CPYRA")
+_OTHER_SOLIDS = re.compile("CPENTA|CPYRA")
 _NOT_MESH = re.compile("CORD|CAERO|CLOAD|CSET|CONV|CREEP|CHBDY|CAMPBLL|CSSCHD|CONTPRM|CNTNLSUB")
 _NOT_MODELLED = re.compile(
     "CELAS|CBUSH|CDAMP|CMASS|CONM|CONROD|CGAP|CVISC|RBE|RBAR|RROD|RTRPLT|RSPLINE|MPC$|BGSET|BCTSET|BCONECT|CONTACT|TIE$"
@@ -47,7 +48,7 @@ def _property_names(properties: list[Card], comments: list[str]) -> dict[int, st
 
 
 def _nodes(card: Card) -> list[int]:
-    sizes = _SURFACES.get(card.name, (2,))
+    sizes = (_SURFACES | _SOLIDS).get(card.name, (2,))
     nodes = [card.integer(2 + index, 0 if index >= sizes[0] else None) for index in range(sizes[-1])]
     while len(nodes) > sizes[0] and not nodes[-1]:
         nodes.pop()
@@ -57,15 +58,15 @@ def _nodes(card: Card) -> list[int]:
 
 
 def _check_known(card: Card) -> None:
-    if _SOLIDS.match(card.name):
-        raise three_dimensional(card.name)
+    if _OTHER_SOLIDS.match(card.name):
+        raise other_solid(card.name)
     if re.match(r"(GRID|C[A-Z0-9]+)\*?[ ;|]", card.name):
         raise card.fault("has neither commas between its fields nor fields of 8 characters")
     element = card.name.startswith("C") and card.text(0).isdigit()
     if _MOVES_THE_MESH.match(card.name) or (
         element and not (_NOT_MESH.match(card.name) or _NOT_MODELLED.match(card.name))
     ):
-        raise card.fault("is not supported; a mesh is made of GRID and of plane or shell triangles and quadrilaterals")
+        raise card.fault("is not supported; a mesh is made of GRID, CTETRA, CHEXA, triangles and quadrilaterals")
 
 
 def _listed(card: Card, start: int, known: Array) -> Array:
@@ -103,18 +104,22 @@ def _warn_of_what_is_left_out(cards: list[Card], used: set[int], path: Path) -> 
 
 def read_nastran(content: bytes, path: Path) -> RawMesh:
     cards, comments = read_cards(content, path)
-    properties = [card for card in cards if re.match("PSHELL|PCOMP|PL?PLANE|PBAR|PBEAM|PROD|PTUBE", card.name)]
+    properties = [card for card in cards if re.match("PSHELL|PCOMP|PL?PLANE|PL?SOLID|PBAR|PBEAM|PROD|PTUBE", card.name)]
     defined, rows = {card.integer(0) for card in properties}, defaultdict(list)
     seen: dict[int, list[int]] = {}
     for card in cards:
-        if card.name in _SURFACES or card.name in _LINES:
+        if card.name in _SURFACES or card.name in _SOLIDS or card.name in _LINES:
             element, nodes = card.integer(0), _nodes(card)
             row = [element, card.integer(1, element if element in defined else 0), *nodes]
             if seen.setdefault(element, row) != row:
                 raise card.fault(f"has the id {element}, which another element has too")
-            rows[1 + (card.name in _SURFACES), len(nodes)].append(row)
+            rows[1 + (card.name in _SURFACES) + 2 * (card.name in _SOLIDS), len(nodes)].append(row)
         elif card.name != "GRID":
             _check_known(card)
+    if any(dimension == 3 for dimension, _ in rows):
+        stiff = {card.integer(0) for card in properties if "SOLID" not in card.name}
+        for card in (c for c in cards if c.name in (*_SURFACES, *_LINES) and seen[c.integer(0)][1] in stiff):
+            raise card.fault("has a property, and so a stiffness; shells and beams beside solids are not supported")
     points = GridPoints(cards)
     if not len(points.ids):
         raise ValueError("it has no GRID cards")
@@ -125,5 +130,6 @@ def read_nastran(content: bytes, path: Path) -> RawMesh:
     ids, numbers = np.array([row[:2] for row in seen.values()], dtype=int).reshape(-1, 2).T
     mesh.groups = [RawGroup(names.get(n), n, members) for n, members in members_by_label(ids, numbers).items()]
     mesh.groups += _sets(cards, mesh.node_ids, ids)
+    mesh.thickness = next((c.real(2) for c in properties if c.name == "PSHELL" and c.text(2)), None)
     _warn_of_what_is_left_out(cards, set(numbers.tolist()), path)
     return mesh

@@ -14,7 +14,7 @@ from ...aliases import Array
 from ...parallel.library import import_apart
 from .foreign_hdf5 import copy_of
 
-_RESULTS = "vals_"
+_RESULTS = ("vals_nod", "vals_glo")
 
 
 class Variable(NamedTuple):
@@ -38,7 +38,7 @@ def _with_64_bit_data(content: bytes, filling: bytes) -> dict[str, Variable]:
 
 
 def read_variables(content: bytes, path: Path) -> dict[str, Variable]:
-    """Without the results that an Exodus file may hold."""
+    """Perhaps without the nodal results that an Exodus file may hold."""
     if content.startswith(b"\x89HDF"):
         with copy_of(path) as file:
             wanted = {name: item for name, item in file.items() if hasattr(item, "shape")}

@@ -9,14 +9,15 @@ from ...elements.groups import GroupedMesh
 from ...errors import InputError
 from ..refusing import refusing
 from .abaqus import read_abaqus
-from .build import build
 from .exodus import read_exodus
 from .gmsh import read_gmsh
 from .kinds import kind_of, list_of_formats
 from .med import read_med
 from .medit import read_medit
 from .nastran import read_nastran
+from .plane import build_plane
 from .raw import RawMesh
+from .solids import build_solid
 from .values import content_of
 from .vtk_legacy import read_vtk_legacy
 from .vtk_xml import read_vtk_xml
@@ -44,4 +45,6 @@ def read_mesh(path: Path) -> GroupedMesh:
     if not content or kind is None or kind.reader is None:
         raise InputError(f"{path} is {'not a regular file' if content else 'empty'}")
     with refusing(path, kind.title), np.errstate(all="ignore"):
-        return build(_READERS[kind.reader](content, path), path)
+        raw = _READERS[kind.reader](content, path)
+        is_solid = any(block.dimension == 3 and len(block.ids) for block in raw.blocks)
+        return (build_solid if is_solid else build_plane)(raw, path)

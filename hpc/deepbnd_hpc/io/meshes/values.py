@@ -1,13 +1,15 @@
 """Numbers, names and neighbouring files, as every reader needs them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 
 from ...aliases import Array
+from ...notices import warn
 from ..refusing import Unsupported
 from ..text import decode, read_bytes
 
@@ -70,6 +72,15 @@ def file_named(name: str, *folders: Path) -> Path:
             if (folder / candidate).is_file():
                 return folder / candidate
     raise Unsupported(f"it needs the file {folders[0] / relative}, which is not there")
+
+
+@contextmanager
+def reading_arrays(path: Path) -> Iterator[None]:
+    """A mesh is of use without its arrays, so a fault in them is only a warning."""
+    try:
+        yield
+    except (ValueError, LookupError) as error:
+        warn(f"{path}: an array of values for the elements cannot be read, and is left out ({error})")
 
 
 def content_of(path: Path) -> bytes:

@@ -118,7 +118,7 @@ class _Cursor:
         else:
             raise ValueError(f"{keyword[:30]!r} stands where a keyword should")
         values = self.values(count * width, kind)
-        return [] if keyword in _WIDTHS else [(words[0], width, values)]
+        return [] if _WIDTHS.get(keyword) == 1 else [(words[0], width, values)]
 
 
 def _grid(kind: str, parts: dict[str, Array], cells: dict[int, tuple[Array, Array]]) -> Grid:
@@ -171,6 +171,6 @@ def read_vtk_legacy(content: bytes, path: Path) -> RawMesh:
     for section, name, width, values in arrays:
         if not section:
             grid.note_name(unquote(name), values)
-        elif section == "CELL_DATA" and width == 1:
-            grid.arrays[unquote(name)] = values
+        elif section == "CELL_DATA":
+            grid.add_array(unquote(name), width, values)
     return assemble([grid])

@@ -26,7 +26,7 @@ from .grids import (
     polydata,
 )
 from .labels import group_array, label_arrays
-from .raw import RawMesh
+from .raw import MOST_COMPONENTS, RawMesh
 from .values import content_of, file_named, in_space, integers, reals, xml_tree
 from .vtk_arrays import VtkFile
 
@@ -80,8 +80,8 @@ def _piece(file: VtkFile, dataset: Element, piece: Element) -> Grid:
     else:
         grid = _structured(file, dataset, piece)
     for name, item in _items(piece, "CellData").items():
-        if int(item.get("NumberOfComponents") or 1) == 1:
-            grid.arrays[name] = file.values(item)[: len(grid.types) if item.get("type") == "Bit" else None]
+        if (width := int(item.get("NumberOfComponents") or 1)) <= MOST_COMPONENTS:
+            grid.add_array(name, width, file.values(item)[: len(grid.types) if item.get("type") == "Bit" else None])
     for name, item in _items(dataset, "FieldData").items():
         grid.note_name(name, file.values(item))
     for name, item in _items(piece, "PointData").items():
@@ -97,6 +97,16 @@ def _with_labels(choices: list[list[Grid]]) -> list[Grid] | None:
     return next((grids for grids, labels in zip(choices, arrays) if name in labels), None)
 
 
+def _share_arrays(choices: list[list[Grid]]) -> None:
+    """Datasets of one mesh give each other their arrays, but for labels, which would make the groups doubtful."""
+    for pieces in zip(*choices):
+        values = {
+            k: v.reshape(len(v), -1) for grid in pieces for k, v in (grid.arrays | grid.vectors).items() if len(v)
+        }
+        for grid in (grid for grid in pieces if all(len(other.types) == len(grid.types) for other in pieces)):
+            grid.vectors = values | grid.vectors
+
+
 def _collection(dataset: Element, path: Path, parents: tuple[Path, ...]) -> list[Grid]:
     parts: dict[tuple[str, str], dict[float, list[str]]] = defaultdict(lambda: defaultdict(list))
     for item in dataset.iter("DataSet"):
@@ -109,6 +119,7 @@ def _collection(dataset: Element, path: Path, parents: tuple[Path, ...]) -> list
             choices = [_listed(name, path, parents) for name in steps[time]]
             if not all(_same_mesh(choice, choices[0]) for choice in choices[1:]):
                 choices = [[grid for choice in choices for grid in choice]]
+            _share_arrays(choices)
             if labelled := _with_labels(choices):
                 used, chosen = time, labelled
                 break

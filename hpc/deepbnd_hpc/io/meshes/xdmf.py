@@ -18,7 +18,7 @@ from ...notices import warn
 from ..refusing import Unsupported
 from .grids import POLYGON, POLYLINE, VERTICES, Grid, assemble, blocks_of, groups_of
 from .labels import group_array, label_arrays, likely_name
-from .raw import RawGroup, RawMesh, three_dimensional
+from .raw import RawGroup, RawMesh, other_solid
 from .values import in_space, integers
 from .xdmf_items import XdmfFile
 
@@ -32,9 +32,16 @@ _CELLS = {
     "quadrilateral9": (35, 28, 9),
     "triangle6": (36, 22, 6),
     "quadrilateral8": (37, 23, 8),
+    "tetrahedron": (6, 10, 4),
+    "tetrahedron10": (38, 24, 10),
+    "hexahedron": (9, 12, 8),
+    "hexahedron20": (48, 25, 20),
+    "hexahedron27": (50, 29, 27),
 }
 """The code in a mixed topology, VTK's type, and the number of nodes if it is fixed."""
 _SHORT = {"tri6": "triangle6", "quad8": "quadrilateral8", "quad9": "quadrilateral9", "edge": "polyline"}
+_SHORT |= {"tet10": "tetrahedron10", "hex20": "hexahedron20", "hex27": "hexahedron27"}
+_OTHER_SOLIDS = {7: "pyramid", 39: "pyramid", 8: "wedge", 40: "wedge", 41: "wedge", 16: "polyhedron"}
 
 
 def _mixed(stream: Array, count: int) -> tuple[Array, Array, Array]:
@@ -52,8 +59,8 @@ def _walk(stream: Array, count: int, shapes: dict[int, tuple[int, int]]) -> tupl
     heads: list[int] = []
     values, at, cells = stream.tolist(), 0, []
     while at < len(values):
-        if 6 <= values[at] <= 9 or values[at] == 16 or 38 <= values[at] <= 64:
-            raise three_dimensional("solid")
+        if values[at] in _OTHER_SOLIDS:
+            raise other_solid(_OTHER_SOLIDS[values[at]])
         if values[at] not in shapes:
             raise ValueError(f"its mixed topology has a cell of the unknown type {values[at]}")
         kind, size = shapes[values[at]]
@@ -67,12 +74,28 @@ def _walk(stream: Array, count: int, shapes: dict[int, tuple[int, int]]) -> tupl
     return types, sizes, np.delete(stream, heads)
 
 
-def _cells(file: XdmfFile, topology: Element) -> tuple[Array, Array, Array]:
+def _names_of(topology: Element) -> tuple[str, str]:
     title = topology.get("TopologyType") or topology.attrib["Type"]
     name = title.lower().replace("_", "")
-    name = _SHORT.get(name, name)
-    if re.match("tet|hex|wedge|pyr|polyhedron|3d", name):
-        raise three_dimensional(title.lower())
+    return title, _SHORT.get(name, name)
+
+
+def cell_shape(topology: Element) -> tuple[int, int]:
+    """VTK's type and the number of nodes, if all its cells are of one."""
+    return _CELLS[_names_of(topology)[1]][1:]
+
+
+def group_names(file: XdmfFile, grid: Element) -> dict[tuple[int, int], str]:
+    """By dimension and number, as meshio keeps them."""
+    texts = " ".join(information.text or "" for information in file.children(grid, "Information"))
+    listed = re.findall(r'<map key="(.*?)" dim="(\d)">(\d+)<', texts)
+    return {(int(dimension), int(number)): name for name, dimension, number in listed}
+
+
+def _cells(file: XdmfFile, topology: Element) -> tuple[Array, Array, Array]:
+    title, name = _names_of(topology)
+    if re.match("wedge|pyr|polyhedron", name):
+        raise other_solid(title.lower())
     if name != "mixed" and name not in _CELLS:
         raise Unsupported(f"its topology is {title}; only unstructured cells of first and second order are supported")
     if topology.get("Order"):
@@ -112,13 +135,13 @@ def _grid(file: XdmfFile, element: Element) -> Grid:
             rows = file.arrays(attribute)[0]
             if rows.size == len(grid.types) or len(rows) != len(grid.types) and rows.size % len(grid.types):
                 grid.arrays[attribute.get("Name", "")] = rows.ravel()
-    for information in file.children(element, "Information"):
-        for name, dimension, number in re.findall(r'<map key="(.*?)" dim="(\d)">(\d+)<', information.text or ""):
-            grid.names[int(dimension), int(number)] = name
+            else:
+                grid.add_array(attribute.get("Name", ""), rows.size // len(grid.types), rows.ravel())
+    grid.names = group_names(file, element)
     return grid
 
 
-def _leaves(file: XdmfFile, parent: Element, step: int, spatial: bool = False) -> Iterator[tuple[Element, bool]]:
+def leaves_of(file: XdmfFile, parent: Element, step: int, spatial: bool = False) -> Iterator[tuple[Element, bool]]:
     """The uniform grids of one time step, and whether each is a piece of a spatial collection."""
     grids = file.children(parent, "Grid")
     if parent.get("CollectionType", "").lower() == "temporal":
@@ -130,7 +153,7 @@ def _leaves(file: XdmfFile, parent: Element, step: int, spatial: bool = False) -
         if kind == "uniform":
             yield grid, spatial
         elif kind in ("collection", "tree"):
-            yield from _leaves(file, grid, step, spatial)
+            yield from leaves_of(file, grid, step, spatial)
         else:
             raise Unsupported(f"it has a grid of type {grid.get('GridType')}")
 
@@ -154,6 +177,7 @@ def _with_tags(base: Grid, tags: list[Grid]) -> RawMesh:
     """Where sets of tags share a number, it goes to the likeliest, and the others' groups are named SET:NUMBER."""
     mesh = RawMesh(np.arange(len(base.points)), base.points, list(blocks_of(base, 0)))
     found, first_id = [], len(base.types)
+    base.hand_over_arrays(mesh, 0)
     for grid in tags:
         blocks, array = list(blocks_of(grid, first_id)), group_array(grid.arrays)
         for dimension in sorted({block.dimension for block in blocks}):
@@ -164,13 +188,15 @@ def _with_tags(base: Grid, tags: list[Grid]) -> RawMesh:
                 groups = groups_of(chosen, grid.arrays[array], first_id, grid.names)
             found += [(array or "", dimension, group) for group in groups]
         mesh.blocks += blocks
+        grid.hand_over_arrays(mesh, first_id)
         first_id += len(grid.types)
     uses = Counter((dimension, group.number) for _, dimension, group in found)
     for array, dimension, group in found:
         rivals = {name for name, other, _ in found if other == dimension} if uses[dimension, group.number] > 1 else ()
         shared = group.number is not None and len(rivals) > 1 and likely_name(rivals) != array
         mesh.groups.append(RawGroup(f"{array}:{group.number}", None, group.ids) if shared else group)
-    tagged = {number for dimension, number in uses if dimension == 2}
+    top = max(block.dimension for block in mesh.blocks)
+    tagged = {number for dimension, number in uses if dimension == top}
     if array := likely_name(label_arrays(base.arrays)) if tagged else group_array(base.arrays):
         own = [block for block in mesh.blocks if block.ids[0] < len(base.types)]
         for group in groups_of(own, base.arrays[array], 0, base.names):
@@ -182,7 +208,7 @@ def _with_tags(base: Grid, tags: list[Grid]) -> RawMesh:
 
 def _mesh(file: XdmfFile, step: int) -> RawMesh:
     domains = file.children(file.root, "Domain")
-    leaves = [leaf for domain in domains for leaf in _leaves(file, domain, step)]
+    leaves = [leaf for domain in domains for leaf in leaves_of(file, domain, step)]
     if not leaves:
         raise Unsupported("it holds no grid")
     elements, grids = [element for element, _ in leaves], [_grid(file, element) for element, _ in leaves]
@@ -200,6 +226,7 @@ def _mesh(file: XdmfFile, step: int) -> RawMesh:
             raise Unsupported("it holds several meshes; write the one to use, with its tags, to a file of its own")
         if _same_cells(grid, base) and (element not in plain or not grid.arrays):
             base.arrays |= grid.arrays
+            base.vectors |= grid.vectors
         elif len(grid.types):
             tags.append(grid)
     mesh = _with_tags(base, tags) if tags else assemble([base])

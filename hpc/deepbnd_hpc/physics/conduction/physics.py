@@ -43,6 +43,7 @@ class Conduction(Physics):
     default_phases = {"matrix": {"conductivity": 1.0}, "inclusion": {"conductivity": 10.0}}
     matrix_name, matrix_symbol = "conductivity", "k"
     solution_name, load_name, flux_name, intensity_name = "temperature", "gradient", "flux", "flux_magnitude"
+    force_name, reaction_name = "heat", "heat_flows"
     flux_sign = -1
     unknowns = ("T",)
 
@@ -83,7 +84,7 @@ class Conduction(Physics):
         return np.eye(1)
 
     def on_rows(self, turn: Array) -> Array:
-        return self._in_space(turn)[: self.size, : self.size]
+        return self._in_space(turn)[..., : self.size, : self.size]
 
     def rigid_modes(self, points: Array) -> Array:
         return np.ones((len(points), 1, 1))

@@ -37,6 +37,7 @@ class Elasticity(Physics):
     default_phases = {"matrix": {"young": 1.0, "poisson": 0.3}, "inclusion": {"young": 10.0, "poisson": 0.3}}
     matrix_name, matrix_symbol = "tangent", "C"
     solution_name, load_name, flux_name, intensity_name = "displacement", "strain", "stress", "von_mises"
+    force_name, reaction_name = "force", "reactions"
 
     @classmethod
     def check(cls, phase: Phase) -> bool:
@@ -126,10 +127,10 @@ class Elasticity(Physics):
 
     def on_rows(self, turn: Array) -> Array:
         turn, (i, j) = self._in_space(turn), _PAIRS.T
-        action = np.eye(7)
-        action[:6, :6] = turn[i][:, i] * turn[j][:, j] + turn[i][:, j] * turn[j][:, i] * (i != j)
+        action, first, second = np.tile(np.eye(7), (*turn.shape[:-2], 1, 1)), turn[..., i, :], turn[..., j, :]
+        action[..., :6, :6] = first[..., i] * second[..., j] + first[..., j] * second[..., i] * (i != j)
         rows = [(*VOIGT, _HEAT).index(name) for name in self.rows]
-        return action[np.ix_(rows, rows)]
+        return action[..., rows, :][..., rows]
 
     def rigid_modes(self, points: Array) -> Array:
         count, planes = len(self.unknowns), list(combinations(range(self.dimension), 2))

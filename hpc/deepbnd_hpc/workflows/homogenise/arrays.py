@@ -73,6 +73,11 @@ def _cells(job: Job, section: CellSection) -> tuple[Job, Geometry, Array]:
 
 
 def read_array(job: Job, section: CellSection) -> Request:
+    if section.fraction_array is not None:
+        raise InputError(
+            "cell.volume_fraction: it should be a number such as 0.6, or a list of them, "
+            f"not {section.fraction_array!r}; only a part can take it from an array"
+        )
     check_phase_names(job.settings)
     job, geometry, cells = _cells(for_whole_cells(job), section)
     job, asked = in_dimension(job, geometry.dimension), job.settings.micro.engine

@@ -21,8 +21,8 @@ from .request import Request, for_whole_cells
 from .sample_size import core_sizes
 
 
-def read_image(job: Job, path: Path, section: CellSection, wants_fields: bool) -> Request:
-    """Its size is checked from the header, before any voxel is read."""
+def read_image(job: Job, path: Path, section: CellSection, wants_fields: bool, as_one_cell: bool = True) -> Request:
+    """If it is to be solved `as_one_cell`, its size is checked from the header, before any voxel is read."""
     options = ScanOptions(**section.model_dump(include=set(vars(ScanOptions()))))
     if section.resolution is not None:
         raise InputError("cell.resolution is for arrays and centres; an image has its own voxels")
@@ -33,7 +33,8 @@ def read_image(job: Job, path: Path, section: CellSection, wants_fields: bool) -
     phases: dict[str, Phase] = dict(given.phases) or job.settings.lattice_material.phases
     every = with_dimension(Material(given.make_physics(), phases), dimension)
     core_sizes(section, scan.grid)
-    job = fitted(job, every, scan.grid, 1, wants_fields or bool(section.cores))
+    if as_one_cell:
+        job = fitted(job, every, scan.grid, 1, wants_fields or bool(section.cores))
     found = segment(job.world, scan, section.threshold, list(given.phases), section.scales)
     material = Material(every.physics, {name: phases[name] for name in found.names})
     if not material.solids:

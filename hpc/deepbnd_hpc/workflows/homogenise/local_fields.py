@@ -13,9 +13,8 @@ from ...engines.abilities import REFINEMENT, CoreField, FieldEngine, VoxelEngine
 from ...engines.choice import able_to
 from ...engines.conditions import CORE_CONDITIONS, by_definition
 from ...errors import InputError
-from ...io.fields import fields_name, write_fields
+from ...io.fields import Fields, fields_name, write_fields
 from ...io.records import INLINE
-from ...io.voxel_fields import voxel_fields_name
 from ...physics.base import Physics, inverses
 from .request import Request
 from .responses import Responses
@@ -95,9 +94,10 @@ def _field_of(request: Request, found: Responses, index: int) -> CoreField:
     return CoreField(*local[:2], *(by_definition(problem, values, trace, micro.tangent) for values in local[2:]))
 
 
-def _write(request: Request, found: Responses, index: int, load: Load, local: CoreField, folder: Path) -> LocalField:
-    physics, mesh, response = found.problem.physics, local.mesh, found.solved.response[index]
-    loads, size = load.on(physics, response), physics.size
+def _write(
+    request: Request, found: Responses, loads: Array, local: CoreField, path: Path, kind: str
+) -> dict[str, float]:
+    physics, mesh, size = found.problem.physics, local.mesh, found.problem.physics.size
     slope = (np.linalg.pinv(physics.gradient.reshape(len(loads), -1)) @ loads).reshape(len(physics.unknowns), -1)
     solution = (mesh.points - mesh.points.mean(axis=0)) @ slope.T + local.fluctuation @ loads
     at_points = {
@@ -106,41 +106,54 @@ def _write(request: Request, found: Responses, index: int, load: Load, local: Co
         **physics.fields(local.fluxes @ loads),
     }
     names = dict.fromkeys((physics.load_name, physics.flux_name), physics.loads[:size])
-    header, name = request.job.header("fields"), fields_name(index)
-    write_fields(folder / name, header, mesh.points, mesh.cells, at_points, {"phase": local.phases}, names)
-    return _entry(physics, name, load, response, local.peaks(found.problem, loads))
+    fields = Fields(mesh.points, mesh.cells, at_points, {"phase": local.phases})
+    write_fields(path, request.job.header(kind), mesh.element, fields, names)
+    return local.peaks(found.problem, loads)
 
 
-def _entry(physics: Physics, name: str, load: Load, response: Array, highest: dict[str, float]) -> LocalField:
-    loads = load.on(physics, response)
-    means = {physics.load_name: loads[: physics.size], **physics.fields(response @ loads)}
-    return LocalField(name, means | {f"peak_{physics.intensity_name}": highest}, load.temperature_change)
+def write_cell_fields(
+    request: Request, found: Responses, tasks: list[tuple[int, Array, Path]], kind: str
+) -> list[tuple[Path, dict[str, float]]]:
+    """Each task is a cell of the table, its loads (l,), and a file without its suffix. The groups share the cells.
 
-
-def _on_grid(request: Request, found: Responses, index: int, load: Load, folder: Path) -> LocalField:
-    (engine,), physics, response = found.solver.engine.engines, found.problem.physics, found.solved.response[index]
-    assert isinstance(engine, VoxelEngine)
-    cell, path = request.table.cells[index], folder / voxel_fields_name(index)
-    highest = write_voxel_fields(request.job, engine, cell, response, load.on(physics, response), path)
-    return _entry(physics, path.name, load, response, highest)
-
-
-def write_local_fields(request: Request, found: Responses, load: Load, folder: Path) -> list[LocalField]:
-    """Of the first cells. The groups share them."""
-    job, count, written = request.job, min(MOST_CELLS, len(request.table.cells)), dict[int, LocalField]()
-    if count < len(request.table.cells):
-        job.say(f"the fields of the first {count} cells are written")
-    if not (on_grid := request.whole and issubclass(found.solver.choice.for_all, VoxelEngine)):
+    Gives each file, with the highest intensity in each phase.
+    """
+    job, written, engine = request.job, dict[int, tuple[Path, dict[str, float]]](), None
+    if request.whole and issubclass(found.solver.choice.for_all, VoxelEngine):
+        (engine,) = found.solver.engine.engines
+    else:
         start_petsc(job.world)
 
     def work() -> None:
-        for index in range(count)[job.world.rank // job.group.size :: job.world.size // job.group.size]:
-            if on_grid:
-                written[index] = _on_grid(request, found, index, load, folder)
-            elif not np.isnan(found.solved.response[index]).any():
-                local = _field_of(request, found, index)
-                written[index] = job.group.on_root(partial(_write, request, found, index, load, local, folder))
+        for index in sorted({task[0] for task in tasks})[
+            job.world.rank // job.group.size :: job.world.size // job.group.size
+        ]:
+            cell, response = request.table.cells[index], found.solved.response[index]
+            local = None if engine else _field_of(request, found, index)
+            for number, (_, loads, stem) in (task for task in enumerate(tasks) if task[1][0] == index):
+                path = stem.with_suffix(".vtu" if local else ".vti")
+                if local:
+                    peaks = job.group.on_root(partial(_write, request, found, loads, local, path, kind))
+                else:
+                    assert isinstance(engine, VoxelEngine)
+                    peaks = write_voxel_fields(job, engine, cell, response, loads, path, kind)
+                written[number] = path, peaks
 
     job.world.together(work)
-    merged = {index: entry for part in job.world.gather(written) for index, entry in part.items()}
-    return [merged[index] for index in sorted(merged)]
+    merged = {number: entry for part in job.world.gather(written) for number, entry in part.items()}
+    return [merged[number] for number in range(len(tasks))]
+
+
+def write_local_fields(request: Request, found: Responses, load: Load, folder: Path) -> list[LocalField]:
+    """Of the first cells."""
+    physics, responses, entries = found.problem.physics, found.solved.response[:MOST_CELLS], []
+    if len(responses) < len(request.table.cells):
+        request.job.say(f"the fields of the first {len(responses)} cells are written")
+    solved = [index for index, response in enumerate(responses) if not np.isnan(response).any()]
+    tasks = [(index, load.on(physics, responses[index]), folder / fields_name(index)) for index in solved]
+    for (index, loads, _), (path, peaks) in zip(tasks, write_cell_fields(request, found, tasks, "fields")):
+        means = {physics.load_name: loads[: physics.size], **physics.fields(responses[index] @ loads)}
+        entries.append(
+            LocalField(path.name, means | {f"peak_{physics.intensity_name}": peaks}, load.temperature_change)
+        )
+    return entries

@@ -29,11 +29,12 @@ class Responses(NamedTuple):
     """(size, further loads): with a model, the main loads that make the fluctuation of each further one vanish."""
 
 
-def _neutral_loads(material: Material, size: int) -> Array | None:
+def neutral_loads(material: Material) -> Array | None:
     """Levin's argument: under some E, a further load gives both phases the same flux, so that w = 0 solves it.
 
     So its response follows from those to the main loads. There may be no such E if the phases are too alike.
     """
+    size = material.physics.size
     jump = (material.laws[0] - material.laws[1])[:size][material.physics.varying[:size]]
     neutral = -np.linalg.lstsq(jump[:, :size], jump[:, size:], rcond=1e-9)[0]
     return (
@@ -43,16 +44,22 @@ def _neutral_loads(material: Material, size: int) -> Array | None:
     )
 
 
-def _with_further_loads(request: Request, extended: CellProblem, found: Responses) -> Responses:
-    physics, size = extended.physics, extended.physics.size
-    if (neutral := _neutral_loads(extended.material, size)) is None:
+def with_further_loads(problem: CellProblem, extended: Material, cells: Array, responses: Array) -> Array:
+    """From the `responses` to the problem's own loads, those to all the loads of the `extended` material."""
+    physics, size, neutral = extended.physics, extended.physics.size, neutral_loads(extended)
+    assert neutral is not None
+    whole = np.tensordot(problem.geometry.fractions(problem.geometry.cores(cells)), extended.laws, 1)
+    uniform = whole[..., :size] @ neutral + whole[..., size:]
+    whole[:, [physics.rows.index(row) for row in problem.physics.rows], :size] = responses
+    whole[..., size:] = uniform - whole[..., :size] @ neutral
+    return whole
+
+
+def _extended(request: Request, extended: CellProblem, found: Responses) -> Responses:
+    if (neutral := neutral_loads(extended.material)) is None:
         warn("these phases are too alike for the model to give their expansion; use --bc hf")
         return found
-    fractions = extended.geometry.fractions(extended.geometry.cores(request.table.cells))
-    response = np.tensordot(fractions, extended.material.laws, 1)
-    uniform = response[..., :size] @ neutral + response[..., size:]
-    response[:, [physics.rows.index(row) for row in request.problem.physics.rows], :size] = found.solved.response
-    response[..., size:] = uniform - response[..., :size] @ neutral
+    response = with_further_loads(request.problem, extended.material, request.table.cells, found.solved.response)
     return Responses(extended, found.solver, replace(found.solved, response=response), neutral)
 
 
@@ -78,7 +85,7 @@ def respond(request: Request) -> Responses:
         found.solved.response = without_noise(found.solved.response, uniform, physics.varying, _VOID_NOISE, _VOID_NOISE)
     if request.whole and not carries(physics.matrices(found.solved.response), np.eye(physics.size)).all():
         warn("the solid does not join the cell's sides in every direction, so some moduli are zero")
-    return found if problem.physics == extended.physics else _with_further_loads(request, extended, found)
+    return found if problem.physics == extended.physics else _extended(request, extended, found)
 
 
 def other_physics(request: Request) -> list[Request]:

@@ -99,12 +99,11 @@ def study_sample_size(request: Request, found: Responses, section: CellSection) 
     engine.start()
     sizes, by_size = core_sizes(section, grid), []
     job.say(f"solving for cores of {', '.join(map(str, sizes))} voxels, and for the brackets")
-    tilings = [_tiling(grid, size) for size in sizes]
-    for size, edges, (loads, fluxes) in zip(sizes, tilings, engine.box_means(whole[0], tilings)):
-        matrices, corners = (
-            physics.matrices(fluxes @ np.linalg.pinv(loads)),
-            np.array([*product(*(e[:-1] for e in edges))]),
-        )
+    tilings = [np.array([*product(*(edges[:-1] for edges in _tiling(grid, size)))]) for size in sizes]
+    boxes = np.concatenate([np.stack([corners, corners + size], axis=1) for size, corners in zip(sizes, tilings)])
+    loads, fluxes = engine.box_means(whole[0], boxes)
+    every = np.split(physics.matrices(fluxes @ np.linalg.pinv(loads)), np.cumsum(list(map(len, tilings))))
+    for size, corners, matrices in zip(sizes, tilings, every):
         mean, count = matrices.mean(axis=0), len(matrices)
         scatter = float(np.linalg.norm(matrices.std(axis=0, ddof=1)) / np.linalg.norm(mean)) if count > 1 else None
         chosen = corners[np.unique(np.linspace(0, count - 1, _MOST_BRACKETED).round().astype(int))]

@@ -13,7 +13,6 @@ from ...io.atomic import write_json
 from ...io.hdf5 import reading
 from ...io.header import read_json
 from ...io.records import plain
-from ...parallel.held import Held
 from ...parallel.stack import load, require
 from ...runtime.folder import SUMMARY, working_in
 from ...runtime.job import Job
@@ -22,7 +21,7 @@ from ...runtime.stages import Stage
 from ...runtime.sweep import FAILURES
 from ...settings.reading import check_lattice_phases
 from .. import materials
-from ..part.case import Case, hold_case, hold_part
+from ..part.case import Case, lattice_case
 from . import basis, comparison, evaluate, snapshots, train
 
 
@@ -52,11 +51,11 @@ class RunSummary:
     warnings: list[str]
 
 
-def stages_of(job: Job, held: Held[Case] | None) -> list[Stage]:
+def stages_of(job: Job, case: Case | None) -> list[Stage]:
     stages = [snapshots.stage(job)]
     stages.append(basis.stage(job, stages[-1]))
     stages.append(trained := train.stage(job, stages[-1]))
-    return [*stages, evaluate.stage(trained), comparison.stage(job, trained, held)]
+    return [*stages, evaluate.stage(trained), comparison.stage(job, trained, case)]
 
 
 def is_done(folder: Path, stage: str) -> bool:
@@ -75,22 +74,22 @@ def stage_names(job: Job, last: str) -> list[str]:
     return [name for name in names if name != "fe2" or job.settings.macro is not None]
 
 
-def check_request(job: Job, folder: Path, last: str) -> Held[Case] | None:
+def check_request(job: Job, folder: Path, last: str) -> Case | None:
     """All that can be found wrong before any work."""
     check_lattice_phases(job.settings)
     if job.settings.cell is not None:
-        raise InputError("[cell] is for `deepbnd homogenise`; a model is learned for the lattice of [microstructure]")
+        raise InputError("[cell] is for `deepbnd homogenise` and `fe2`; a model learns the lattice of [microstructure]")
     job.settings.window.warn_of_slips(job.settings.window.family.bounds)
     snapshots.engines_of(job)
     snapshots.check_size(job, folder)
     if "train" in stage_names(job, last):
         train.check_size(job)
-    return hold_case(job, hold_part(job)) if job.settings.macro else None
+    return lattice_case(job) if job.settings.macro else None
 
 
-def _phases_in_use(job: Job, held: Held[Case] | None) -> list[materials.PhaseInUse]:
+def _phases_in_use(job: Job, case: Case | None) -> list[materials.PhaseInUse]:
     """A part with a composite region already lists the lattice's."""
-    of_part, has_cells = held.on_root(lambda case: (case.regions.in_use, len(case.cells))) if held else ([], 0)
+    of_part, has_cells = (case.in_use, case.lattice in case.fillings) if case else ([], False)
     return of_part + ([] if has_cells else materials.of_lattice(job.settings))
 
 

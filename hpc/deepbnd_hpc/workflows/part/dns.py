@@ -9,12 +9,14 @@ import numpy as np
 
 from ... import notices
 from ...aliases import Array
+from ...elements.piece import Piece
+from ...elements.reference import element
 from ...engines.abilities import LatticeEngine, Resolved
 from ...engines.choice import able_to
 from ...engines.problem import CellProblem
 from ...errors import InputError
 from ...geometry.lattice.window import Window
-from ...io.fields import fields_name, write_fields
+from ...io.fields import Fields, fields_name, write_fields
 from ...macro import shapes
 from ...macro.probes import locate_probe
 from ...macro.problem import MacroProblem
@@ -25,11 +27,14 @@ from ...parallel.team import Team
 from ...runtime.folder import SUMMARY, working_in
 from ...runtime.job import Job
 from ...runtime.stages import Inputs, Stage, fingerprint
-from ...settings.macro import MacroSection
+from ...settings.configuration import Settings
+from ...settings.macro import THERMAL, MacroSection
 from ...settings.reading import check_lattice_phases
 from .. import materials
 from . import zoom
-from .case import check_physics, lattice_over, load_cases, macro_of, probe_points, warn_if_unloaded
+from .case import warn_if_unloaded
+from .fillings.lattice import lattice_over
+from .load_cases import keys_given, load_cases, macro_of, probe_points
 from .summary import CaseSummary, PartSummary, stored_summary
 
 DEFAULT_ROWS = 24
@@ -43,17 +48,32 @@ class Bar:
     resolved: Resolved
 
 
+def check_paper_physics(settings: Settings, what: str) -> None:
+    """The paper's studies are plane and elastic, and have windows of a lattice."""
+    physics = settings.material.make_physics()
+    if physics.unknowns != ("x", "y"):
+        raise InputError(
+            f"{what} is for elasticity in plane strain or stress, "
+            f'not {physics.name} with plane = "{settings.material.plane}"'
+        )
+    if settings.cell is not None or settings.micro.image is not None:
+        raise InputError(f"{what} is for a lattice, not for [cell] or a scan")
+
+
 def _check_case(job: Job) -> None:
     settings, macro = job.settings, macro_of(job.settings)
-    if macro.shape != "bar" or settings.micro.cells is not None:
+    if macro.shape != "bar" or len(macro.size) != 2 or settings.micro.cells is not None:
         raise InputError(
             "dns resolves a lattice on a rectangle: "
             "it needs macro.shape = 'bar' and micro.lattice or micro.lattice_rows"
         )
-    check_physics(settings)
+    check_paper_physics(settings, "dns")
     check_lattice_phases(settings)
-    outline, cases = shapes.bar(1, macro.size)._replace(columns=1).mesh(), load_cases(macro)
-    warn_if_unloaded(MacroProblem(outline.with_degree(2), settings.material.make_physics(), cases))
+    newer = macro.model_dump(include={"thickness", "orientation", "regions", "sets", "export"}, exclude_none=True)
+    for key in (*newer, *keys_given(macro, ("force", "temperature_change", *THERMAL))):
+        raise InputError(f"macro.{key} is for `deepbnd fe2`; dns does not take it")
+    outline, cases = Piece.whole(shapes.bar(1, macro.size)._replace(columns=1).mesh().with_degree(2)), load_cases(macro)
+    warn_if_unloaded(MacroProblem(outline, settings.material.make_physics(), cases))
     if any(
         key not in ("left", "right", "top", "bottom")
         for c in cases.values()
@@ -61,7 +81,7 @@ def _check_case(job: Job) -> None:
     ):
         raise InputError("dns takes supports and loads on left, right, top and bottom only")
     for name, point in probe_points(macro).items():
-        locate_probe(outline.triangles, name, point)
+        locate_probe(outline, name, point)
 
 
 def resolved_bar(job: Job) -> Bar:
@@ -101,14 +121,14 @@ def _write_case(job: Job, path: Path, bar: Bar, solution: Array) -> CaseSummary:
         point = np.array(given) / bar.spacing
         x, y = np.clip(np.floor(point - core / 2 + 0.5).astype(int), 0, np.maximum([columns - core, rows - core], 0))
         mean = physics.fields(stress[y : y + core, x : x + core].mean(axis=(0, 1)))
-        probes[name] = ProbeResult(given, displacement_at(job, bar, solution, point), None, mean)
+        probes[name] = ProbeResult(given, {"displacement": displacement_at(job, bar, solution, point)} | mean)
     vertex = np.arange((rows + 1) * (columns + 1)).reshape(rows + 1, -1)
     quads = np.stack([vertex[:-1, :-1], vertex[:-1, 1:], vertex[1:, 1:], vertex[1:, :-1]], axis=-1).reshape(-1, 4)
     points = bar.spacing * np.stack(np.divmod(vertex.ravel(), columns + 1)[::-1], axis=1)
     in_cells = physics.fields(stress.reshape(len(quads), -1)) | {"radius": bar.inclusions.ravel()}
     at_points = {"displacement": bar.resolved.at_vertices(solution).reshape(len(points), -1)}
-    write_fields(path, job.header("fields"), points, quads, at_points, in_cells)
-    return CaseSummary(CaseResult(probes, displacement.mean(axis=(0, 1))), path.name)
+    write_fields(path, job.header("fields"), element("quadrilateral", 1), Fields(points, quads, at_points, in_cells))
+    return CaseSummary(CaseResult(probes, {"mean_displacement": displacement.mean(axis=(0, 1))}), path.name)
 
 
 def stage_of(job: Job, bar: Bar) -> Stage:
@@ -136,7 +156,7 @@ def run_dns(job: Job, folder: Path, overwrite: bool) -> dict[str, Any]:
                 found = {name: _write_case(job, folder / fields_name(n), bar, one) for n, (name, one) in named}
                 seconds, warnings = time.perf_counter() - start, notices.so_far()
                 summary = PartSummary(found, seconds, phases, warnings, inclusions=count, unknowns=bar.resolved.size)
-                summary.write(job, folder, "dns")
+                summary.write(job.header("dns"), folder)
 
             job.world.on_root(write)
         return stored_summary(job, folder, "dns", phases)

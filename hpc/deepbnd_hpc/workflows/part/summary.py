@@ -1,20 +1,20 @@
-"""The summary and the fields that a part leaves in its folder."""
+"""The summary that a part leaves in its folder."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ...aliases import Array
 from ...io.atomic import write_json
-from ...io.fields import write_fields
 from ...io.header import read_json
 from ...io.records import INLINE, plain
-from ...macro.solution import CaseResult, Solution
+from ...macro.solution import CaseResult
+from ...macro.system import Method
 from ...notices import warn
 from ...runtime.folder import SUMMARY
 from ...runtime.job import Job
 from ..cells import CellCounts
 from ..materials import PhaseInUse
+from .outcome import Outcome
 from .zoom import Zoom
 
 
@@ -23,11 +23,30 @@ class CaseSummary:
     result: CaseResult = field(metadata=INLINE)
     fields: str
     zoom: list[Zoom] | None = None
+    surface: str | None = None
+    solver: Method | None = None
+    heat: CaseResult | None = None
+    """Of the conduction that heats an elastic part."""
+
+
+@dataclass
+class Composite:
+    region: str
+    cells: CellCounts = field(metadata=INLINE)
+
+
+@dataclass
+class Exported:
+    file: str
+    dialect: str
+    approximations: list[str]
+    names: dict[str, str]
+    """The user's name for each set of the deck."""
 
 
 @dataclass
 class PartSummary:
-    """A two-scale run counts its cells and triangles, and a resolved one its inclusions and unknowns."""
+    """A two-scale run counts its cells and elements, and a resolved one its inclusions and unknowns."""
 
     cases: dict[str, CaseSummary]
     seconds: float
@@ -37,10 +56,26 @@ class PartSummary:
     triangles: int | None = None
     inclusions: int | None = None
     unknowns: int | None = None
+    mesh: dict[str, Any] | None = None
+    composites: list[Composite] | None = None
+    export: Exported | None = None
 
-    def write(self, job: Job, folder: Path, kind: str) -> None:
+    def write(self, header: dict[str, Any], folder: Path) -> None:
         """The first load case stands at the top too."""
-        write_json(folder / SUMMARY, job.header(kind) | plain(next(iter(self.cases.values()))) | plain(self))
+        write_json(folder / SUMMARY, header | plain(next(iter(self.cases.values()))) | plain(self))
+
+
+def composites_of(outcome: Outcome) -> list[Composite]:
+    pairs = zip(outcome.case.fillings, outcome.responses.found)
+    return [Composite(filling.label, found.counts) for filling, found in pairs if found.counts]
+
+
+def total_of(composites: list[Composite]) -> CellCounts:
+    """What cannot be added up is the last one's."""
+    if not composites:
+        return CellCounts()
+    sums = {key: sum(getattr(own.cells, key) for own in composites) for key in ("count", "solved", "seconds")}
+    return replace(composites[-1].cells, **sums)
 
 
 def stored_summary(job: Job, folder: Path, kind: str, materials: list[PhaseInUse]) -> dict[str, Any]:
@@ -51,14 +86,3 @@ def stored_summary(job: Job, folder: Path, kind: str, materials: list[PhaseInUse
     for text in summary.get("warnings", ()):
         warn(text)
     return {"materials": plain(materials)} | summary | {"warnings": job.warnings()}
-
-
-def write_solution(job: Job, path: Path, solution: Solution, more: dict[str, Array]) -> None:
-    physics, mesh = solution.physics, solution.mesh
-    at_points = {"displacement": solution.displacement} | physics.fields(solution.nodal_stress())
-    in_cells = {
-        "strain": solution.element_mean(solution.strain),
-        **physics.fields(solution.element_mean(solution.stress)),
-        "tangent": solution.element_mean(physics.tangents(solution.responses)),
-    }
-    write_fields(path, job.header("fields"), mesh.points, mesh.cells, at_points, in_cells | more)

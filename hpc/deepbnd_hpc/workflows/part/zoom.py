@@ -1,24 +1,20 @@
-"""The stress inside the core, at probes and at the most stressed points of a part."""
+"""The fields inside the cells, at probes and at the most stressed points of a part."""
 
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...aliases import Array
-from ...engines.abilities import REFINEMENT, CoreField, FieldEngine
+from ...engines.abilities import FieldEngine
 from ...engines.choice import all_engines
-from ...engines.conditions import CORE_CONDITIONS, by_definition
 from ...engines.problem import CellProblem
-from ...io.fields import write_fields
 from ...io.records import INLINE
 from ...macro.probes import nearest_site
-from ...macro.solution import Solution
-from ...settings.macro import MacroSection
-from ..cells import CellSolver, Solved
-from .case import PLAIN, Case
+from .fillings.base import Look
+from .load_cases import macro_of
+from .outcome import Outcome
 
 FOLDER = "zoom"
 
@@ -28,59 +24,26 @@ class Site:
     case: str
     name: str
     point: Array
-    cell: int
-    strain: Array
+    region: str
+    cell: int | None
+    """The number of a lattice's window."""
+    axes: Array | None
+    """A row for each of the cell's axes."""
+    temperature_change: float | None
 
 
 @dataclass
 class Zoom:
     site: Site = field(metadata=INLINE)
-    intensities: dict[str, Any] = field(metadata=INLINE)
-    """That of the mean, and the peak in each phase."""
+    values: dict[str, Any] = field(metadata=INLINE)
+    """In the cell's axes: the load, the mean fluxes, and the peak intensity in each phase."""
     file: str
 
 
-class SolvedCell(NamedTuple):
-    parameters: Array
-    """(1, size, size, p)."""
-    response: Array
-    by_hf: bool
-
-
-def choose(
-    macro: MacroSection, case: Case, solved: Solved, solutions: dict[str, Solution]
-) -> tuple[list[Site], dict[int, SolvedCell]]:
-    """The sites of all load cases, and their cells by number."""
-    sites = [site for name, solution in solutions.items() for site in _sites(macro, case, name, solution)]
-    return sites, {
-        cell: SolvedCell(case.cells[[cell]], solved.response[cell], solved.by_hf is not None and solved.by_hf[cell])
-        for cell in sorted({site.cell for site in sites})
-    }
-
-
-def _sites(macro: MacroSection, case: Case, name: str, solution: Solution) -> list[Site]:
-    sites = []
-    for label in case.probes if macro.zoom is None else macro.zoom:
-        probe = case.probes[label]
-        _, strains, stresses = solution.sides_of(probe)
-        cells = case.cell_of[probe.triangles, nearest_site(probe.reference, case.cell_of.shape[1])]
-        if (cells != PLAIN).any():
-            side = _highest_first(np.where(cells == PLAIN, -1, solution.physics.intensity(stresses)))[0]
-            sites.append(Site(name, label, np.array(probe.point), cells[side], strains[side]))
-    stress = solution.physics.intensity(solution.stress)
-    composite = case.cell_of[:, 0] != PLAIN
-    worst = _highest_first(np.where(composite, stress.max(axis=1), -1))[: min(macro.hotspots, composite.sum())]
-    points = case.mesh.subset(worst).interpolate(case.mesh.points, case.mesh.quadrature)
-    for rank, (triangle, at) in enumerate(zip(worst, points), 1):
-        gauss = _highest_first(stress[triangle])[0]
-        cell = case.cell_of[triangle, gauss % case.cell_of.shape[1]]
-        sites.append(Site(name, f"hotspot {rank}", at[gauss], cell, solution.strain[triangle, gauss]))
-    return sites
-
-
-def _highest_first(values: Array) -> Array:
-    """Rounded, so that round-off, and with it the number of ranks, does not break ties."""
-    return np.argsort(-np.round(values / (np.abs(values).max() or 1), 8), kind="stable")
+class _Chosen(NamedTuple):
+    site: Site
+    filling: int
+    look: Look
 
 
 def engine_kind(problem: CellProblem) -> type[FieldEngine]:
@@ -89,38 +52,84 @@ def engine_kind(problem: CellProblem) -> type[FieldEngine]:
     return next(kind for kind in all_engines() if issubclass(kind, FieldEngine) and kind.accepts(problem, cells).all())
 
 
-def field_of(solver: CellSolver, solved: SolvedCell) -> CoreField:
-    problem, cell, model, micro = solver.problem, solved.parameters, solver.model, solver.job.settings.micro
-    resources = solver.job.resources()
-    engine = engine_kind(problem)(problem, replace(resources, mesh_size=REFINEMENT * resources.mesh_size))
-    core = problem.window.cores(cell)[0]
-    if micro.bc in CORE_CONDITIONS:
-        return engine.field(core, micro.bc)
-    trace = model.predictor.trace(cell) if model and not solved.by_hf else solver.engine.snapshot(cell).trace
-    found = engine.field(core, trace[0])
-    return found._replace(fluxes=by_definition(problem, found.fluxes, trace, micro.tangent))
+class _Chooser:
+    def __init__(self, outcome: Outcome, name: str) -> None:
+        self._outcome, self._name, self._solution = outcome, name, outcome.solutions[name]
+        self._piece, case = outcome.case.piece, outcome.case
+        self._filling, self._row = np.full((2, len(case.piece.cells)), -1)
+        for index, filling in enumerate(case.fillings):
+            if filling.is_composite:
+                self._filling[filling.cells], self._row[filling.cells] = index, np.arange(len(filling.cells))
+
+    def _rounded(self, values: Array) -> Array:
+        """So that round-off, and with it the number of ranks, does not break ties."""
+        return np.round(values / (self._piece.team.max(values) or 1), 7)
+
+    def _at(self, label: str, point: Array, cell: int, site: int, strain: Array) -> _Chosen:
+        case, index, row = self._outcome.case, self._filling[cell], self._row[cell]
+        filling, found = case.fillings[index], self._outcome.responses.found[index]
+        site, axes = site % filling.sites, None if case.axes is None else case.axes[cell]
+        response, own = found.responses[row % len(found.responses), site], filling.cell_at(found, row, site)
+        load = found.physics.seen_by(self._solution.physics, response, axes)[1] @ strain
+        number, heated = int(own[0]) if filling is case.lattice else None, load[found.physics.size :]
+        where = Site(
+            self._name, label, point, filling.label, number, None if axes is None else axes.T, next(iter(heated), None)
+        )
+        return _Chosen(where, index, Look(own, response, load, Path()))
+
+    def _highest(self, cells: Array, values: Array, count: int, chosen: Any) -> list[_Chosen]:
+        """Of all ranks' composite cells, what `chosen` makes of the rows with the highest values."""
+        rows = np.flatnonzero(self._filling[cells] >= 0)
+        keys = -self._rounded(values[rows]), self._piece.cells.numbers[cells[rows]]
+        own = [((keys[0][k], keys[1][k]), chosen(rows[k])) for k in np.lexsort(keys[::-1])[:count]]
+        pairs = [pair for pairs in self._piece.team.gather(own) for pair in pairs]
+        return [found for _, found in sorted(pairs, key=lambda pair: pair[0])[:count]]
+
+    def at_probe(self, label: str) -> list[_Chosen]:
+        """Where elements meet, in the most stressed."""
+        probe, solution = self._outcome.case.probes[label], self._solution
+        (_, strains, stresses), point = solution.sides_of(probe), np.array(probe.point)
+        sites = nearest_site(solution.mesh.element, probe.reference, solution.responses.shape[1])
+        values = solution.physics.intensity(stresses)
+        return self._highest(
+            probe.cells, values, 1, lambda k: self._at(label, point, int(probe.cells[k]), int(sites[k]), strains[k])
+        )
+
+    def hotspots(self, count: int) -> list[_Chosen]:
+        solution, mesh = self._solution, self._solution.mesh
+
+        def chosen(cell: int) -> _Chosen:
+            values = solution.intensity[cell]
+            gauss = int(np.round(values / (values.max() or 1), 7).argmax())
+            point = mesh.subset(np.array([cell])).interpolate(mesh.points, mesh.quadrature)[0, gauss]
+            return self._at("", point, cell, gauss, solution.strain[cell, gauss])
+
+        found = self._highest(np.arange(len(mesh.cells)), solution.intensity.max(axis=1), count, chosen)
+        for rank, one in enumerate(found, 1):
+            one.site.name = f"hotspot {rank}"
+        return found
 
 
-def zoom(solver: CellSolver, sites: list[Site], cells: dict[int, SolvedCell], folder: Path) -> list[Zoom]:
-    """One for each site. A cell is solved once for all its sites, and the groups share the cells."""
-    job, physics, entries = solver.job, solver.problem.physics, dict[int, Zoom]()
-
-    def write(number: int, site: Site, found: CoreField) -> None:
-        name, mesh, values = f"{FOLDER}/{number + 1}.vtu", found.mesh, physics.fields(found.fluxes @ site.strain)
-        write_fields(folder / name, job.header("zoom"), mesh.points, mesh.cells, values, {"phase": found.phases})
-        intensities = {
-            physics.intensity_name: physics.intensity(cells[site.cell].response @ site.strain),
-            f"peak_{physics.intensity_name}": found.peaks(solver.problem, site.strain),
-        }
-        entries[number] = Zoom(site, intensities, name)
-
-    def work() -> None:
-        for cell in list(cells)[job.world.rank // job.group.size :: job.world.size // job.group.size]:
-            found = field_of(solver, cells[cell])
-            for number, site in enumerate(sites):
-                if site.cell == cell:
-                    job.group.on_root(partial(write, number, site, found))
-
-    job.world.together(work)
-    merged = {number: entry for part in job.world.gather(entries) for number, entry in part.items()}
-    return [merged[number] for number in range(len(sites))]
+def zoom(outcome: Outcome, folder: Path) -> list[Zoom]:
+    """For all load cases. A cell is solved once for all its sites."""
+    case, macro, chosen, entries = outcome.case, macro_of(outcome.case.job.settings), list[_Chosen](), {}
+    for name in outcome.solutions if any(filling.is_composite for filling in case.fillings) else ():
+        chooser = _Chooser(outcome, name)
+        chosen += [
+            one for label in (case.probes if macro.zoom is None else macro.zoom) for one in chooser.at_probe(label)
+        ]
+        chosen += chooser.hotspots(macro.hotspots)
+    for index in sorted({one.filling for one in chosen}):
+        numbers, physics = (
+            [k for k, one in enumerate(chosen) if one.filling == index],
+            outcome.responses.found[index].physics,
+        )
+        looks = [chosen[k].look._replace(path=folder / FOLDER / str(k + 1)) for k in numbers]
+        for number, look, seen in zip(numbers, looks, case.fillings[index].zoom(case.problem.physics, folder, looks)):
+            values: dict[str, Any] = {
+                physics.load_name: look.load[: physics.size],
+                **physics.fields(look.response @ look.load),
+            }
+            values[f"peak_{physics.intensity_name}"] = seen.peaks
+            entries[number] = Zoom(chosen[number].site, values, f"{FOLDER}/{seen.path.name}")
+    return [entries[number] for number in range(len(chosen))]

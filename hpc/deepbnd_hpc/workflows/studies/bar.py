@@ -13,16 +13,17 @@ from ...io.atomic import write_json
 from ...io.header import read_json
 from ...io.records import plain
 from ...macro import shapes
-from ...parallel.held import held_by
 from ...runtime.job import Job
 from ...settings.macro import MacroSection
 from ...surrogate.trained import Trained
+from ..cells import lattice_solver
 from ..learn import train
 from ..learn.comparison import COMPARED, relative
 from ..model_choice import with_model
-from ..part.case import build_case, load_cases, macro_of, read_part
+from ..part.case import build_case
 from ..part.dns import resolved_bar
-from ..part.simulation import checked_solver, solve_part
+from ..part.load_cases import load_cases, macro_of
+from ..part.reading import read_part
 
 _GAUSS = unit_cell_centres(2).reshape(-1, 2) / np.sqrt(3) + 0.5
 
@@ -74,25 +75,29 @@ def _one_sample(job: Job, model: Trained) -> list[BarErrors]:
         np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), axis=-1).reshape(-1, 1, 2) + _GAUSS
     )
 
-    def errors(displacement: Array) -> tuple[float, float, float]:
-        ours = shapes.sample_bar(shape, part.triangles, displacement, points.reshape(-1, 2)).reshape(
-            rows, columns, -1, 2
-        )
-        our_tips = shapes.sample_bar(shape, part.triangles, displacement, tips)
+    mesh = shape.mesh().with_degree(2).mesh
+
+    def errors(own: Array) -> tuple[float, float, float]:
+        displacement = np.concatenate(job.world.gather(part.piece.nodes.to_shares(own)))
+        ours = shapes.sample_bar(shape, mesh, displacement, points.reshape(-1, 2)).reshape(rows, columns, -1, 2)
+        our_tips = shapes.sample_bar(shape, mesh, displacement, tips)
         at_a, at_b = map(relative, our_tips, at_tips)
         return relative(ours.mean(axis=2), means), at_a, at_b
 
     results = []
     for rule in ("inside", "mirror"):
         case = build_case(job.changed("micro", edge_windows=rule), part)
+        assert case.lattice is not None
+        cells, cell_of = job.world.broadcast(case.lattice.windows), case.lattice.cell_of
         for bc, definition in product(COMPARED, ("macro", "local")):
             job.world.stop_if_signalled()
             # The periodic core has the macro strain as its mean, so its two tangents are one.
             if (bc, definition) != ("periodic", "local"):
                 modelled = with_model(job.changed("micro", bc=bc, tangent=definition), model)
-                solved = checked_solver(*modelled, held_by(job.world, job.world.size, case)).solve(case.cells)
-                found = errors(solve_part(job, case, solved).solutions["main"].displacement)
-            labels = rows, rule, len(case.cells), definition, bc
+                solved = lattice_solver(*modelled, cells).solve(cells)
+                solved.raise_failures()
+                found = errors(case.problem.solve(solved.response[cell_of], {})["main"].displacement)
+            labels = rows, rule, len(cells), definition, bc
             results.append(BarErrors(*labels, *found, job.settings.micro.seed, seconds))
     return results
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...elements.piece import Piece
 from ...errors import InputError
 from ...macro import shapes
 from ...macro.probes import locate_probe
@@ -16,8 +17,9 @@ from ..learn import train
 from ..learn.comparison import COMPARED, probe_errors
 from ..learn.snapshots import read_sets
 from ..model_choice import with_model
-from ..part.case import check_physics, load_cases
-from ..part.summary import write_solution
+from ..part.dns import check_paper_physics
+from ..part.load_cases import load_cases
+from ..part.outcome import fields_of, write_piece
 
 _REPORTED = {"A": "displacement_y", "B": "von_mises", "C": "von_mises", "D": "von_mises"}
 
@@ -39,7 +41,7 @@ class CookStudy:
 
 
 def check(job: Job) -> None:
-    check_physics(job.settings)
+    check_paper_physics(job.settings, "the study")
     divisions, dataset = max(job.settings.study.cook_divisions), job.settings.dataset
     if 2 * divisions**2 > dataset.validation + dataset.test:
         raise InputError(
@@ -68,10 +70,9 @@ def perform(job: Job, folder: Path, own: Path) -> CookStudy:
     done = 0
     for divisions in sorted(study.cook_divisions):
         shape = shapes.cook(divisions)
-        problem = MacroProblem(
-            shape.mesh().with_degree(2), model.problem.physics, load_cases(MacroSection(shape="cook"))
-        )
-        probes = {name: locate_probe(problem.part.triangles, name, point) for name, point in shape.probes.items()}
+        piece = Piece.spread(world, shape.mesh().with_degree(2) if world.rank == 0 else None, None)
+        problem = MacroProblem(piece, model.problem.physics, load_cases(MacroSection(shape="cook")))
+        probes = {name: locate_probe(piece, name, point) for name, point in shape.probes.items()}
         tips: dict[str, list[float]] = {bc: [] for bc in COMPARED}
         errors: dict[str, dict[str, list[float]]] = {bc: {name: [] for name in _REPORTED} for bc in COMPARED[1:]}
         for realisation in range(study.cook_realisations):
@@ -79,18 +80,16 @@ def perform(job: Job, folder: Path, own: Path) -> CookStudy:
             drawn = np.random.RandomState([job.settings.micro.seed, divisions, realisation]).permutation(len(pool))[
                 : 2 * divisions**2
             ]
-            solutions = {bc: problem.solve(world, responses[bc][drawn, None], {})["main"] for bc in COMPARED}
+            solutions = {
+                bc: problem.solve(responses[bc][drawn[piece.cells.numbers], None], {})["main"] for bc in COMPARED
+            }
             for bc, solution in solutions.items():
-                tips[bc].append(solution.at(probes["A"]).displacement[1])
+                tips[bc].append(solution.at(probes["A"]).values["displacement"][1])
                 for name, found in probe_errors(solution, solutions["hf"], probes).items() if bc in errors else ():
                     errors[bc][name].append(found[_REPORTED[name]])
             progress.update(done := done + divisions**2)
         levels.append(Level(divisions, tips, errors))
     progress.finish()
-
-    def write_finest() -> None:
-        for bc, solution in solutions.items():
-            write_solution(job, own / f"{bc}.vtu", solution, {})
-
-    world.on_root(write_finest)
+    for bc, solution in solutions.items():
+        write_piece(piece, own / f"{bc}.vtu", job.header("fields"), *fields_of(solution))
     return CookStudy(study.cook_realisations, levels, costs)

@@ -16,9 +16,10 @@ from .surfaces import Surfaces
 def read_abaqus(content: bytes, path: Path) -> RawMesh:
     deck = assemble(read_cards(content, path))
     model = Model(deck)
-    materials, surfaces = materials_of(model), Surfaces(model)
+    (materials, thickness), surfaces = materials_of(model), Surfaces(model)
     apply_constraints(model, surfaces)
-    mesh = named_mesh(model, surfaces, materials)
+    mesh = named_mesh(model, surfaces, materials, path)
+    mesh.thickness = thickness
     # Mesh generators write CPS elements whatever is meant. Only a deck with sections was set up for an analysis.
     kinds = {block.type.name[:3] for block in model.blocks} & {"CPS", "CPE"}
     if materials and len(kinds) == 1:

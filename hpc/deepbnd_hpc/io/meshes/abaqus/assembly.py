@@ -32,7 +32,7 @@ def _read(scope: Scope, cards: list[Card]) -> Scope:
         if card.keyword in _READERS:
             with card.blamed():
                 _READERS[card.keyword](scope, card)
-        elif card.keyword == "SURFACE" or card.keyword in SECTIONS or card.keyword in CONSTRAINTS:
+        elif card.keyword in ("SURFACE", "DISTRIBUTION") or card.keyword in SECTIONS or card.keyword in CONSTRAINTS:
             scope.later.append(card)
         elif is_worth_naming(card):
             scope.deck.pass_over(card)

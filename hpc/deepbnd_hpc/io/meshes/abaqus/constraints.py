@@ -6,37 +6,39 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ....aliases import Array
+from ....elements.groups import are_among
 from ...refusing import Unsupported
+from ..numbering import ascending
 from .cards import Card
 from .keywords import CONTACT, COUPLINGS
 from .model import Model
-from .scope import ELEMENT, NODE, Scope, distinct, joined
+from .scope import ELEMENT, NODE, Scope, joined
 from .surfaces import Surfaces
 
 _ADVICE = "which is not supported; let the elements share their nodes"
 
 
 def _on_sides(model: Model, nodes: Array) -> Array:
-    """(k, 2, 2): whether each node is at the low and the high end of the mesh's box, in x and in y."""
-    return np.abs(model.points[nodes, None, :2] - model.box[:, :2]) <= 1e-4 * np.ptp(model.box, axis=0).max()
+    """(k, 2, d): whether each node is at the low and the high end of the mesh's box, along each axis."""
+    at_ends = np.abs(model.points[nodes, None] - model.box) <= 1e-4 * np.ptp(model.box, axis=0).max()
+    return at_ends if model.solid else at_ends[..., :2]
 
 
-def _matching_nodes(model: Model, edges: Array, others: Array) -> Array | None:
-    """(k, 2): each node of `edges` with its twin, if each edge lies on one of `others`."""
-    targets = distinct(others)
-    shortest = np.linalg.norm(model.points[edges[:, 0]] - model.points[edges[:, 1]], axis=1).min()
-    distances, nearest = KDTree(model.points[targets]).query(model.points[edges])
-    places = np.sort(np.searchsorted(targets, others[:, :2]), axis=1) @ [len(targets), 1]
-    if distances.max() > 1e-3 * shortest or not np.isin(np.sort(nearest[:, :2]) @ [len(targets), 1], places).all():
+def _matching_nodes(model: Model, sides: Array, others: Array) -> Array | None:
+    """(k, 2): each node of `sides` with its twin, if each side lies on one of `others`."""
+    targets, corners = ascending(others), sides.shape[1] // 2
+    shortest = np.linalg.norm(model.points[sides[:, 0]] - model.points[sides[:, 1]], axis=1).min()
+    distances, nearest = KDTree(model.points[targets]).query(model.points[sides])
+    if distances.max() > 1e-3 * shortest or not are_among(targets[nearest[:, :corners]], others[:, :corners]).all():
         return None
-    return np.column_stack([edges.ravel(), targets[nearest].ravel()])
+    return np.column_stack([sides.ravel(), targets[nearest].ravel()])
 
 
 def _tied_nodes(model: Model, surfaces: Surfaces, scope: Scope, card: Card) -> Iterator[Array]:
     for words in filter(None, card.rows()):
         if len(words) != 2:
             raise Unsupported("a line must name two surfaces")
-        first, second = (surfaces.mesh_edges(surfaces.find(scope, word)) for word in words)
+        first, second = (surfaces.mesh_sides(surfaces.find(scope, word)) for word in words)
         sides = [_on_sides(model, edges.ravel()).all(axis=0) for edges in (first, second)]
         # A tie to a rigid surface is a support, and one across the whole mesh makes it periodic.
         if not len(first) or not len(second) or (sides[0] & sides[1][::-1]).any():
@@ -64,7 +66,7 @@ def _terms(card: Card) -> Iterator[list[str]]:
 def _joins_mesh(model: Model, scope: Scope, terms: list[str]) -> bool:
     """Periodic conditions stay on the sides of the box, and a load or a support brings in a reference point."""
     try:
-        nodes = distinct(model.nodes.rows(joined([scope.members(NODE, word) for word in terms if word])))
+        nodes = ascending(model.nodes.rows(joined([scope.members(NODE, word) for word in terms if word])))
     except Unsupported:
         return False
     if len(nodes) < 2 or nodes[0] < 0 or not model.in_mesh[nodes].all():
@@ -92,6 +94,6 @@ def apply_constraints(model: Model, surfaces: Surfaces) -> None:
     for scope, card in others:
         if card.keyword == "RIGIDBODY" and "ELSET" in card.options:
             with card.blamed():
-                if model.is_plane[model.elements.existing(scope.members(ELEMENT, card.options["ELSET"]))].any():
+                if model.is_body[model.elements.existing(scope.members(ELEMENT, card.options["ELSET"]))].any():
                     raise Unsupported("rigid elements are not supported; remove it, and give them a stiff phase")
         model.deck.pass_over(card)

@@ -4,11 +4,12 @@ import numpy as np
 
 from ....aliases import Array
 from ...refusing import Unsupported
+from ..numbering import ascending
 from .cards import Card
 from .elements import element_type
 from .frames import cartesian, local_system
 from .numbers import STRIDE, element_table, node_table, only_numbers, wholes
-from .scope import ELEMENT, NODE, Elements, Scope, distinct, joined
+from .scope import ELEMENT, NODE, Elements, Scope, joined
 
 _LONG_RANGE = 10**7
 
@@ -68,7 +69,7 @@ def _listed(scope: Scope, kind: str, card: Card) -> Array:
 
 def _nodes_of(scope: Scope, elements: Array) -> Array:
     owners = scope.deck.scopes if scope is scope.deck.assembly else [scope]
-    offsets = set(distinct(elements // STRIDE * STRIDE).tolist())
+    offsets = set(ascending(elements // STRIDE * STRIDE).tolist())
     return joined(
         [
             block.nodes[np.isin(block.ids + owner.offset, elements)].ravel() + owner.offset

@@ -5,11 +5,13 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from ...refusing import Unsupported
-from ..raw import three_dimensional
+from ..raw import other_solid
 
 
 class Role(Enum):
+    SOLID = auto()
     PLANE = auto()
+    """Beside solids it marks a surface, unless a section gives it a stiffness."""
     SHELL = auto()
     """Plane too, but CalculiX counts its two faces before its edges."""
     LINE = auto()
@@ -31,8 +33,10 @@ class ElementType(NamedTuple):
 
 
 _TRIANGLE, _QUADRILATERAL = (0, 1, 2), (0, 1, 2, 3)
-_CONTINUUM = "(?:CPS|CPEG|CPE|DC2D|R3D)"
+_CONTINUUM = "(?:CPS|CPEG|CPE|DC2D|R3D|SFM3D)"
 _TYPES = [
+    *((f"D?C3D{nodes}[A-Z]*", Role.SOLID, nodes, _QUADRILATERAL) for nodes in (4, 10)),
+    *((f"D?C3D{nodes}[A-Z]*", Role.SOLID, nodes, tuple(range(8))) for nodes in (8, 20, 27)),
     ("(?:S|M3D)3R?S?", Role.SHELL, 3, _TRIANGLE),
     ("(?:S|M3D)6", Role.SHELL, 6, _TRIANGLE),
     ("(?:S|M3D)4R?", Role.SHELL, 4, _QUADRILATERAL),
@@ -50,7 +54,13 @@ _TYPES = [
 ]
 _FROM_MESHIO = {"CAX4P": (Role.PLANE, 4, _QUADRILATERAL), "B33H": (Role.LINE, 3, (0, 1))}
 """meshio writes any quadrilateral and any three-node line under these names."""
-_REFUSED = [("[CDSMR]+G?AX.*", "axisymmetric"), ("COH.*", "cohesive"), ("CIN.*", "infinite"), (r"V?U\d+", "user")]
+_REFUSED = [
+    ("[CDSMR]+G?AX.*", "axisymmetric"),
+    ("COH.*", "cohesive"),
+    ("CIN.*", "infinite"),
+    ("SC[68].*|CSS8", "continuum shell"),
+    (r"V?U\d+", "user"),
+]
 
 
 def element_type(name: str, from_meshio: bool) -> ElementType:
@@ -61,7 +71,5 @@ def element_type(name: str, from_meshio: bool) -> ElementType:
             return ElementType(name, role, nodes, corners)
     for pattern, kind in _REFUSED:
         if re.fullmatch(pattern, name):
-            raise Unsupported(f"{kind} elements ({name}) are not supported, only plane triangles and quadrilaterals")
-    if "3D" in name or name.startswith("SC"):
-        raise three_dimensional(name)
-    raise Unsupported(f"its elements of type {name} are not plane triangles or quadrilaterals")
+            raise Unsupported(f"{kind} elements ({name}) are not supported")
+    raise other_solid(name) if "3D" in name else Unsupported(f"its elements of type {name} are not supported")

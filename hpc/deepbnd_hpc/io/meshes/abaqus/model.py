@@ -5,11 +5,12 @@ from functools import cached_property
 from itertools import groupby
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ....aliases import Array
+from ....elements.groups import components
+from ....elements.solids import second_order
 from ...refusing import Unsupported
+from ..raw import mixed_solids, no_elements
 from .cards import Card
 from .elements import Role
 from .numbers import STRIDE
@@ -45,14 +46,23 @@ class Model:
         """Their nodes are rows of `points`."""
         self.elements = Numbering(joined([block.ids for block in self.blocks]))
         self.starts = np.cumsum([0, *(len(block.ids) for block in self.blocks)])
-        self.is_plane = self.has_role(Role.PLANE, Role.SHELL)
+        solids = {block.type.nodes for block in self.blocks if block.type.role is Role.SOLID}
+        self.solid = second_order(min(solids)) if solids else None
+        if len(solids) > 1:
+            raise mixed_solids(solids)
+        self._body_roles = (Role.SOLID,) if solids else (Role.PLANE, Role.SHELL)
+        self.is_body = self.has_role(*self._body_roles)
+        """Of each element: whether it is one of the mesh's cells."""
         self.in_mesh = np.zeros(len(self.points), dtype=bool)
         """Reference points are not."""
         for block in self.blocks:
-            self.in_mesh[block.nodes] |= block.type.is_plane
+            self.in_mesh[block.nodes] |= self.is_of_body(block)
         self.tied_to = np.arange(len(self.points))
-        if not self.is_plane.any():
-            raise Unsupported("it has no triangles or quadrilaterals")
+        if not self.is_body.any():
+            raise no_elements(bool(self.has_role(Role.LINE).any()))
+
+    def is_of_body(self, block: Elements) -> bool:
+        return block.type.role in self._body_roles
 
     def label(self, number: int) -> str:
         index, own = divmod(int(number), STRIDE)
@@ -105,10 +115,9 @@ class Model:
 
     def components(self, pairs: Array) -> Array:
         """A label for each node, which the two nodes of each of `pairs` share."""
-        graph = sparse.coo_matrix((np.ones(len(pairs), dtype=bool), tuple(pairs.T)), shape=(len(self.points),) * 2)
-        return connected_components(graph, directed=False)[1]
+        return components(len(self.points), *pairs.T)
 
     def is_in_pieces(self) -> bool:
-        plane = [self.tied_to[block.nodes] for block in self.blocks if block.type.is_plane]
-        pairs = np.vstack([np.column_stack([nodes[:, 0], other]) for nodes in plane for other in nodes.T[1:]])
+        cells = [self.tied_to[block.nodes] for block in self.blocks if self.is_of_body(block)]
+        pairs = np.vstack([np.column_stack([nodes[:, 0], other]) for nodes in cells for other in nodes.T[1:]])
         return bool(np.ptp(self.components(pairs)[pairs[:, 0]]))

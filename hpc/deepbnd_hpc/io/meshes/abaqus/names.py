@@ -1,17 +1,21 @@
 """The groups of a deck, under the names that a user may give."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ....aliases import Array
-from ....elements.groups import CURVE, REGION, OtherNames, name_key
+from ....elements.groups import OtherNames, name_key
+from ..numbering import ascending
 from ..raw import Block, RawGroup, RawMesh
+from ..values import reading_arrays
+from .distributions import distributions
 from .elements import Role
 from .model import Model
 from .numbers import STRIDE
-from .scope import ELEMENT, NODE, Scope, distinct, joined
+from .scope import ELEMENT, NODE, Scope, joined
 from .surfaces import Surfaces
 
 FACE = "face"
@@ -89,10 +93,10 @@ def _name_groups(model: Model, entries: list[_Entry], names: OtherNames) -> list
 
 
 def _material_groups(model: Model, materials: dict[str, Array], groups: list[_Entry]) -> Iterator[_Entry]:
-    regions = {name_key(g.name): g.rows[model.is_plane[g.rows]] for g in groups if g.kind == ELEMENT}
+    regions = {name_key(g.name): g.rows[model.is_body[g.rows]] for g in groups if g.kind == ELEMENT}
     for name, rows in materials.items():
         namesake = regions.get(name_key(name), rows[:0])
-        if np.array_equal(distinct(namesake), rows):
+        if np.array_equal(ascending(namesake), rows):
             continue
         if len(namesake):
             model.deck.remarks.append(
@@ -109,15 +113,15 @@ def _short_numbers(ids: Array, first: int) -> Array:
     return rank * 10 ** len(str(own.max())) + own
 
 
-def named_mesh(model: Model, surfaces: Surfaces, materials: dict[str, Array]) -> RawMesh:
-    first = int(model.elements.ids[model.is_plane.argmax()])
+def named_mesh(model: Model, surfaces: Surfaces, materials: dict[str, Array], path: Path) -> RawMesh:
+    first = int(model.elements.ids[model.is_body.argmax()])
     node_ids, element_ids = _short_numbers(model.nodes.ids, first), _short_numbers(model.elements.ids, first)
     mesh, tied_ids, next_id = RawMesh(node_ids, model.points), node_ids[model.tied_to], element_ids.max() + 1
     for (kind, _, nodes), ids in zip(model.blocks, np.split(element_ids, model.starts[1:])):
-        if kind.is_plane:
-            mesh.blocks.append(Block(REGION, ids, tied_ids[nodes]))
+        if kind.is_plane or kind.role is Role.SOLID:
+            mesh.blocks.append(Block(2 if kind.is_plane else 3, ids, tied_ids[nodes]))
         elif kind.role is Role.LINE:
-            mesh.blocks.append(Block(CURVE, ids, tied_ids[nodes[:, kind.corners]]))
+            mesh.blocks.append(Block(1, ids, tied_ids[nodes[:, kind.corners]]))
     groups, faces = _name_groups(model, list(_entries(model, surfaces)), mesh.other_names), []
     for _, name, entry_kind, rows, _ in [*groups, *_material_groups(model, materials, groups)]:
         if entry_kind == FACE:
@@ -127,5 +131,9 @@ def named_mesh(model: Model, surfaces: Surfaces, materials: dict[str, Array]) ->
             ids = (tied_ids if entry_kind == NODE else element_ids)[rows]
         mesh.groups.append(RawGroup(name, None, ids, entry_kind == NODE))
     if len(rows := joined(faces)):
-        mesh.blocks.append(Block(CURVE, np.arange(next_id - len(rows), next_id), tied_ids[surfaces.edges[rows, :2]]))
+        corners = tied_ids[surfaces.sides[rows, : surfaces.corners]]
+        mesh.blocks.append(Block(2 if model.solid else 1, np.arange(next_id - len(rows), next_id), corners))
+    with reading_arrays(path):
+        for name, rows, values in distributions(model):
+            mesh.add_array(name, element_ids[rows], values)
     return mesh

@@ -8,6 +8,7 @@ import numpy as np
 
 from ....aliases import Array
 from ...refusing import Unsupported
+from ..numbering import ascending
 from .cards import Card
 from .elements import ElementType
 from .frames import Frame
@@ -19,12 +20,6 @@ MAX_ENTRIES = 10**8
 
 def joined(arrays: list[Array]) -> Array:
     return np.concatenate([np.zeros(0, dtype=np.int64), *arrays])
-
-
-def distinct(ids: Array) -> Array:
-    """Sorted. For numbers that are nearly in order, this is far quicker than `np.unique`."""
-    ids = np.sort(ids, axis=None, kind="stable")
-    return ids[np.r_[True, ids[1:] != ids[:-1]]] if len(ids) > 1 else ids
 
 
 class Elements(NamedTuple):
@@ -44,7 +39,7 @@ class NamedSet:
     @property
     def ids(self) -> Array:
         if len(self.pieces) != 1:
-            self.pieces = [distinct(joined(self.pieces))]
+            self.pieces = [ascending(joined(self.pieces))]
         return self.pieces[0]
 
 
@@ -104,7 +99,7 @@ class Scope:
     def node_table(self) -> tuple[Array, Array]:
         """A node that is defined again keeps its place, and takes the last coordinates."""
         ids, points = self.defined(NODE), np.vstack([np.zeros((0, 3)), *(points for _, points in self.nodes)])
-        if len(distinct(ids)) < len(ids):
+        if len(ascending(ids)) < len(ids):
             first = np.unique(ids, return_index=True)[1]
             last = len(ids) - 1 - np.unique(ids[::-1], return_index=True)[1]
             if (moved := (points[first] != points[last]).any(axis=1)).any():
@@ -118,7 +113,7 @@ class Scope:
             return NamedSet("")
         self.deck.make_room(len(ids))
         entry = self.sets.setdefault((kind, name.casefold()), NamedSet(name))
-        entry.pieces.append(distinct(ids))
+        entry.pieces.append(ascending(ids))
         return entry
 
     def readings(self, word: str) -> list[tuple["Scope", str]]:

@@ -1,4 +1,4 @@
-"""Surfaces, which are sets of element edges or of nodes."""
+"""Surfaces, which are sets of element sides or of nodes."""
 
 import re
 from collections.abc import Callable
@@ -8,13 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ....aliases import Array
+from ....elements.mesh import twins_of
 from ...refusing import Unsupported
+from ..numbering import ascending
 from .cards import Card, squeezed
 from .elements import Role
 from .model import Model
-from .scope import ELEMENT, NODE, Scope, distinct, joined
+from .scope import ELEMENT, NODE, Scope, joined
 
-_SIDES = 4
+_SIDES = 6
 _COMBINATIONS: dict[str, Callable[[Array, Array], Array]] = {
     "UNION": np.union1d,
     "INTERSECTION": np.intersect1d,
@@ -34,6 +36,8 @@ class Surface(NamedTuple):
 class Surfaces:
     def __init__(self, model: Model) -> None:
         self._model, self._is_shell = model, model.has_role(Role.SHELL)
+        self.corners = model.solid.side.corners if model.solid else 2
+        """Of each side."""
         self.named: dict[tuple[Scope, str], Surface] = {}
         for scope, card in sorted(model.cards({"SURFACE"}), key=lambda pair: "COMBINE" in pair[1].options):
             name = card.options.get("NAME", "")
@@ -53,38 +57,37 @@ class Surfaces:
         raise Unsupported(f"there is no surface {word!r}")
 
     @cached_property
-    def edges(self) -> Array:
-        """(faces, 3): the start, the end, and the middle node or else the start. -1 where there is no such side."""
-        model = self._model
-        edges = np.full((model.starts[-1], _SIDES, 3), -1)
-        for (kind, _, nodes), start in zip(model.blocks, model.starts):
-            count = len(kind.corners)
-            for side in range(count if kind.is_plane else count // 2):
-                first, second = kind.corners[side], kind.corners[(side + 1) % count]
-                middle = count + side if kind.is_plane and kind.nodes > count else first
-                edges[start : start + len(nodes), side] = nodes[:, [first, second, middle]]
-        return edges.reshape(-1, 3)
+    def sides(self) -> Array:
+        """(faces, 2 × corners): the corners, and then the middle nodes or else the corners. -1 for no such side."""
+        model, count = self._model, self.corners
+        sides = np.full((model.starts[-1], _SIDES, 2 * count), -1)
+        for block, start in zip(model.blocks, model.starts):
+            (kind, _, nodes), own = block, np.array(block.type.corners)
+            if not model.is_of_body(block):
+                table = np.tile(own, (1, 2)) if len(own) == count else np.zeros((0, 2 * count), int)
+            elif model.solid:
+                table = model.solid.sides[:, : 2 * count if kind.nodes > len(own) else count]
+            else:
+                table = np.column_stack([own, np.roll(own, -1), *[own + len(own)] * 2 * (kind.nodes > len(own))])
+            sides[start : start + len(nodes), : len(table)] = nodes[:, np.tile(table, 2)[:, : 2 * count]]
+        return sides.reshape(-1, 2 * count)
 
     @cached_property
     def _is_free(self) -> Array:
         """No other element has that face."""
-        is_free = self.edges[:, 0] >= 0
-        plane = np.flatnonzero(is_free & np.repeat(self._model.is_plane, _SIDES))
-        start, end = self.edges[plane, 0], self.edges[plane, 1]
-        keys = np.minimum(start, end) * len(self._model.points) + np.maximum(start, end)
-        order = np.argsort(keys, kind="stable")
-        shared = np.flatnonzero(np.diff(keys[order]) == 0)
-        is_free[plane[order[np.r_[shared, shared + 1]]]] = False
+        is_free = self.sides[:, 0] >= 0
+        own = np.flatnonzero(is_free & np.repeat(self._model.is_body, _SIDES))
+        is_free[own[twins_of(self.sides[own, : self.corners]) >= 0]] = False
         return is_free
 
-    def mesh_edges(self, surface: Surface) -> Array:
-        """Those of plane elements. Nodes stand for the boundary between them."""
+    def mesh_sides(self, surface: Surface) -> Array:
+        """Those of the mesh's cells. Nodes stand for the boundary between them."""
         faces = np.flatnonzero(self._is_free) if surface.of_nodes else surface.members
-        edges = self.edges[faces[self._model.is_plane[faces // _SIDES]]]
-        return edges[np.isin(edges[:, :2], surface.members).all(axis=1)] if surface.of_nodes else edges
+        sides = self.sides[faces[self._model.is_body[faces // _SIDES]]]
+        return sides[np.isin(sides[:, : self.corners], surface.members).all(axis=1)] if surface.of_nodes else sides
 
     def _faces(self, rows: Array, label: str) -> Array:
-        lines, rows = rows[~self._model.is_plane[rows]], rows[self._model.is_plane[rows]]
+        markers, rows = rows[~self._model.is_body[rows]], rows[self._model.is_body[rows]]
         if label in ("", "EDGE"):
             faces = (_SIDES * rows[:, None] + np.arange(_SIDES)).ravel()
             faces = faces[self._is_free[faces]]
@@ -92,9 +95,9 @@ class Surfaces:
             number = int(label[1]) if re.fullmatch(r"[SE][1-6]", label) else 0
             sides = number - 1 - 2 * (self._is_shell[rows] & label.startswith("S"))
             faces = _SIDES * rows + sides
-            if ((sides < 0) | (sides >= _SIDES)).any() or (self.edges[faces, 0] < 0).any():
-                raise Unsupported(f"{label} is not an edge of its elements")
-        return joined([faces, _SIDES * lines[self.edges[_SIDES * lines, 0] >= 0]])
+            if (sides < 0).any() or (self.sides[faces, 0] < 0).any():
+                raise Unsupported(f"{label} is not {'a face' if self._model.solid else 'an edge'} of its elements")
+        return joined([faces, _SIDES * markers[self.sides[_SIDES * markers, 0] >= 0]])
 
     def _combined(self, name: str, how: str, parts: list[Surface]) -> Surface:
         if problem := next((part.problem for part in parts if part.problem), None):
@@ -113,9 +116,9 @@ class Surfaces:
             raise Unsupported(f"{'CROP' if 'CROP' in card.options else f'TYPE={kind}'} is not supported")
         if kind == "NODE":
             ids = joined([scope.members(NODE, words[0]) for words in lines])
-            return Surface(name, distinct(model.nodes.existing(ids)), of_nodes=True)
+            return Surface(name, ascending(model.nodes.existing(ids)), of_nodes=True)
         by_label: dict[str, list[Array]] = {}
         for word, label, *_ in ([*words, ""] for words in lines):
             by_label.setdefault(squeezed(label), []).append(scope.members(ELEMENT, word))
         faces = [self._faces(model.elements.existing(joined(ids)), label) for label, ids in by_label.items()]
-        return Surface(name, distinct(joined(faces)))
+        return Surface(name, ascending(joined(faces)))

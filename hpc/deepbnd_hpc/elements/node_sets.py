@@ -1,0 +1,95 @@
+"""What a set of nodes stands for. A file cannot list the nodes that we add, so they are inferred."""
+
+import numpy as np
+
+from ..aliases import Array
+from ..notices import warn
+from .groups import REGION, Group, GroupedMesh, name_key, pieces
+from .triangles import Triangles
+
+
+def _lists_middles(part: GroupedMesh, listed: Array) -> bool:
+    return bool(listed[part.mesh.cells[:, part.mesh.element.corners :]].any())
+
+
+def _listed(part: GroupedMesh, group: Group) -> Array:
+    listed = np.zeros(len(part.mesh.points), dtype=bool)
+    listed[group.members] = True
+    return listed
+
+
+def _boundary(part: GroupedMesh) -> Array:
+    return part.mesh.side_nodes(np.flatnonzero(part.mesh.twins < 0))
+
+
+def sides_between(part: GroupedMesh, group: Group) -> Array:
+    """The corners of the sides on the boundary whose nodes are listed."""
+    listed, sides, kind = _listed(part, group), _boundary(part), part.mesh.element.side
+    needed = kind.corners + len(kind.edges) * (
+        part.mesh.element.degree == 2 and group.is_exact or _lists_middles(part, listed)
+    )
+    return sides[listed[sides[:, :needed]].all(axis=1), : kind.corners]
+
+
+def all_nodes(part: GroupedMesh, group: Group) -> Array:
+    """With those that were added between them. A numbered group is one of single points."""
+    if group.number is not None or group.is_exact or part.mesh.element.degree == 1:
+        return group.members
+    listed = _listed(part, group)
+    if not _lists_middles(part, listed):
+        listed[_middles(part, group, listed)] = True
+    elif isinstance(part.mesh, Triangles):
+        listed[_centres(part, listed)] = True
+    if part.mesh.element.cell == "hexahedron":
+        for nodes in (part.mesh.cells[:, part.mesh.element.sides], part.mesh.cells):
+            listed[nodes[listed[nodes[..., :-1]].all(axis=-1)][:, -1]] = True
+    return np.flatnonzero(listed)
+
+
+def _centres(part: GroupedMesh, listed: Array) -> Array:
+    """Those that were added to eight-node quadrilaterals whose nodes are all listed."""
+    cells, unlisted = part.mesh.cells, ~listed[part.mesh.cells]
+    centre = np.where(unlisted.sum(axis=1) == 1, (cells * unlisted).sum(axis=1), -1)
+    halves = (part.element[1:] == part.element[:-1]) & (centre[1:] == centre[:-1]) & (centre[1:] >= 0)
+    return np.intersect1d(centre[1:][halves], cells[:, 3:])
+
+
+def _middles(part: GroupedMesh, group: Group, listed: Array) -> Array:
+    """Those that were added between the listed corners, but for edges that only cut across between two sides."""
+    mesh, boundary = part.mesh, _boundary(part)
+    along = boundary[listed[boundary[:, : mesh.element.side.corners]].all(axis=1)]
+    edges = mesh.cells[listed[mesh.corners].any(axis=1)][:, mesh.element.edges].reshape(-1, 3)
+    edges = edges[listed[edges[:, :2]].all(axis=1)]
+    across = np.isin(edges[:, :2], boundary).all(axis=1) & np.isin(edges[:, :2], along).any(axis=1)
+    return np.concatenate(
+        [along.ravel(), edges[~across, 2], mesh.cells[_filled(part, group, listed, boundary)].ravel()]
+    )
+
+
+def _filled(part: GroupedMesh, group: Group, listed: Array, boundary: Array) -> Array:
+    """The cells that a node set stands for. The sides of a thin part also hold every corner of its elements."""
+    corners = part.mesh.corners
+    is_covered = np.bincount(part.element, ~listed[corners].all(axis=1))[part.element] == 0
+    for region in part.groups:
+        # Abaqus/CAE also gives the name of an edge to the elements along it, and those are not covered.
+        is_namesake = region.kind == REGION and name_key(region.label) == name_key(group.label)
+        if is_namesake and is_covered[region.members].all():
+            return region.members
+    covered = np.flatnonzero(is_covered)
+    if not len(covered):
+        return covered
+    patch = pieces(part.mesh.subset(covered))
+    is_thick = np.bincount(patch, ~np.isin(corners[covered], boundary).all(axis=1)) > 0
+    is_thin = ~is_thick & (np.bincount(patch) > 1)
+    in_doubt = is_thin.any() and np.isin(group.members, corners[covered]).all()
+    as_area = in_doubt and not is_covered.all()
+    if in_doubt:
+        warn(
+            f"the node set {group.label!r} has every corner of a strip that is one element thick, and is taken for "
+            + (
+                "the whole strip; to hold only its sides, name a surface"
+                if as_area
+                else "its sides; to hold its inside too, give its elements the same name"
+            )
+        )
+    return covered[(is_thick | (is_thin & as_area))[patch]]

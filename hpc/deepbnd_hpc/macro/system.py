@@ -1,0 +1,163 @@
+"""The linear system of a part, on the ranks that have a piece of it, and the choice of its solver."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..aliases import Array
+from ..elements.assembly import Assembled, Domain, assembled
+from ..elements.piece import Piece
+from ..elements.solver import LinearSolver, Options, direct, is_direct, own, without_dashes
+from ..notices import warn
+from ..parallel.stack import load
+from ..physics.base import Physics
+from . import multigrid
+
+MOST_FACTORISED = {2: 2_000_000, 3: 40_000}
+"""Unknowns, by dimension. Beyond them multigrid is the quicker."""
+
+
+def is_factorised(options: Options, dimension: int, unknowns: int) -> bool:
+    return is_direct(options) if "pc_type" in without_dashes(options) else unknowns <= MOST_FACTORISED[dimension]
+
+
+def bytes_needed(unknowns: float, dimension: int, factorised: bool) -> float:
+    """Over all ranks."""
+    if not factorised:
+        return unknowns * (2000.0 if dimension == 2 else 4000.0)
+    return unknowns * (250 * np.log2(2.0 + unknowns) if dimension == 2 else 3000 + 350 * unknowns ** (1 / 3))
+
+
+@dataclass
+class Method:
+    """How a system is solved."""
+
+    name: str
+    unknowns: int
+    ranks: int
+    symmetric: bool
+    factorised: bool
+    iterations: list[int] = field(default_factory=list)
+    """Of each load case."""
+
+
+def choose_method(piece: Piece, tangents: Array, components: int, options: Options) -> tuple[Method, Options]:
+    """With the options that suit the tangents."""
+    given, unknowns = without_dashes(options), components * piece.nodes.count
+    skew = np.abs(tangents - tangents.swapaxes(-1, -2)).max(axis=(-1, -2)) / np.abs(tangents).max(axis=(-1, -2))
+    symmetric = piece.team.max(skew) <= (1e-7 if given.get("pc_type") == "cholesky" else 1e-10)
+    if given.get("pc_type") == "cholesky" and not symmetric:
+        # A Cholesky factorisation reads half of the matrix, and does not notice that the other half differs.
+        warn("these tangents are not symmetric, so the part is solved by LU, and not with pc_type = cholesky")
+        given |= {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+    if given.get("pc_type") == "mg" and piece.mesh.element.degree == 1:
+        given["pc_type"] = "gamg"
+    if factorised := is_factorised(given, piece.mesh.dimension, unknowns):
+        kind = "Cholesky" if given.get("pc_type", "cholesky" * symmetric) == "cholesky" else "LU"
+        name = f"{str(given.get('pc_factor_mat_solver_type', 'mumps')).upper()} ({kind})"
+    else:
+        kind = given.get("pc_type", "mg")
+        kind = "algebraic multigrid (GAMG)" if kind in ("mg", "gamg") else kind
+        name = f"{str(given.get('ksp_type', 'cg' if symmetric else 'gmres')).upper()} with {kind}"
+    return Method(name, unknowns, piece.count(np.array(piece.domain is not None)), symmetric, factorised), given
+
+
+class Film(NamedTuple):
+    sides: Array
+    matrices: Array
+    """(k, nodes, nodes), with the coefficient in them."""
+
+
+@dataclass(eq=False)
+class System:
+    """K u = f, but where u `is_fixed` (n, c). Nodal arrays are (cases, n, c)."""
+
+    piece: Piece
+    physics: Physics
+    tangents: Array
+    films: list[Film]
+    is_fixed: Array
+
+    def solve(self, method: Method, options: Options, lifts: Array, forces: Array) -> tuple[Array, Array]:
+        """u, and the reactions K u - f. Every rank of the piece's team calls this."""
+        piece, found = self.piece, np.zeros((2, *lifts.shape))
+
+        def on_holders() -> None:
+            if (domain := piece.domain) is not None:
+                tangents = self.tangents[piece.cells.rows(domain.cells)]
+                with (
+                    assembled(domain, self.physics.gradient[: self.physics.size], tangents) as system,
+                    ExitStack() as resources,
+                ):
+                    rows = piece.nodes.rows(system.nodes)
+                    self._add_films(domain, system)
+                    found[:, :, rows] = self._solved(
+                        resources, system, method, options, lifts[:, rows], forces[:, rows]
+                    )
+
+        piece.team.together(on_holders)
+        method.iterations = piece.team.broadcast(method.iterations)
+        values, reactions = np.moveaxis(piece.nodes.combined(np.moveaxis(found, 2, 0)), 0, 2)
+        return values, reactions
+
+    def _add_films(self, domain: Domain, system: Assembled) -> None:
+        petsc, table = load("petsc4py.PETSc"), domain.kind.sides
+        for sides, matrices in self.films:
+            cell, side = np.divmod(sides, len(table))
+            rows = system.blocks[np.argsort(domain.cells)[cell, None], table[side]].astype(petsc.IntType)
+            if len(rows):
+                system.matrix.setValuesRCV(rows, rows, matrices.reshape(len(rows), -1), petsc.InsertMode.ADD_VALUES)
+            system.matrix.assemble()
+
+    def _solver(self, resources: ExitStack, system: Assembled, method: Method, options: Options) -> LinearSolver:
+        domain, rows = self.piece.domain, self.piece.nodes.rows(system.nodes)
+        assert domain is not None
+        if method.factorised:
+            return LinearSolver(resources, system.matrix, method.symmetric, options, direct(domain.kind.dimension))
+        low, high = self.piece.box
+        modes = self.physics.rigid_modes((self.piece.mesh.points[rows] - (low + high) / 2) / (high - low).max())
+        kind = options.get("pc_type", "mg" if domain.kind.degree == 2 else "gamg")
+        usual = multigrid.usual_options(1 + (kind == "mg"), method.symmetric) if kind in ("mg", "gamg") else {}
+        if kind == "mg":
+            prepare = multigrid.preparation(resources, domain, system, modes)
+            return LinearSolver(resources, system.matrix, method.symmetric, options, usual, prepare)
+        multigrid.set_modes(resources, system.matrix, modes)
+        return LinearSolver(resources, system.matrix, method.symmetric, options, usual)
+
+    def _solved(
+        self, resources: ExitStack, system: Assembled, method: Method, options: Options, lifts: Array, forces: Array
+    ) -> Array:
+        """At this rank's rows."""
+        petsc, matrix, shape = load("petsc4py.PETSc"), system.matrix, lifts.shape
+        given, product = (own(resources, vector) for vector in matrix.createVecs())
+        lifts, forces = lifts.reshape(len(lifts), -1), forces.reshape(len(lifts), -1)
+        fixed = np.flatnonzero(self.is_fixed[self.piece.nodes.rows(system.nodes)])
+        numbers = own(
+            resources,
+            petsc.IS().createGeneral((fixed + matrix.getOwnershipRange()[0]).astype(petsc.IntType), matrix.comm),
+        )
+
+        def times(operator: Any, values: Array, result: Any) -> Array:
+            given.array[:] = values
+            operator.mult(given, result)
+            return result.array_r.copy()
+
+        residuals = forces - [times(matrix, lift, product) for lift in lifts]
+        # The reactions need the rows that the supports are about to clear.
+        held, diagonal = own(resources, matrix.createSubMatrix(numbers)), own(resources, matrix.getDiagonal())
+        matrix.zeroRowsColumns(numbers)
+        matrix.setDiagonal(diagonal)
+        solver, at_supports = self._solver(resources, system, method, options), own(resources, held.createVecLeft())
+        found = np.zeros((2, *lifts.shape))
+        for case, residual in enumerate(residuals):
+            product.array[:] = residual
+            scale = product.norm(petsc.NormType.NORM_INFINITY)
+            product.array[fixed] = 0
+            solver.solve(product, given, scale)
+            method.iterations += [] if method.factorised else [solver.iterations]
+            found[0, case] = lifts[case] + given.array_r
+            found[0, case, fixed] = lifts[case, fixed]
+            found[1, case, fixed] = times(held, found[0, case], at_supports) - forces[case, fixed]
+        return found.reshape(2, *shape)

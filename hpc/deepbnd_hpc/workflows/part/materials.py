@@ -1,0 +1,229 @@
+"""From the settings to what fills each element of a part, and to the axes of its cell."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...aliases import Array
+from ...elements.groups import REGION
+from ...elements.piece import Piece
+from ...errors import InputError, nearest
+from ...geometry.lattice.window import Window
+from ...macro.axes import axes_in, is_tilted, refuse_at
+from ...notices import warn
+from ...physics.material import Material, is_void
+from ...runtime.job import Job
+from ...settings.region import Region
+from .. import regions
+from ..materials import check_phases, of_lattice
+from ..model_choice import with_model
+from .fillings.base import Filling, Plain
+from .fillings.lattice import Lattice
+from .load_cases import macro_of
+
+
+class Filled(NamedTuple):
+    job: Job
+    """With what a model adds to the settings."""
+    fillings: list[Filling]
+    """Each has some elements."""
+    lattice: Lattice | None
+    """It is among them, unless no element is left for it."""
+    axes: Array | None
+    """(m, 3, 3)."""
+    has_any_x: Array
+    """(m,): where only z was given."""
+
+
+@dataclass
+class _Claim:
+    label: str
+    cells: Array
+    setting: str
+    phase: str | None = None
+    region: Region | None = None
+
+
+def _known_phase(job: Job, name: str, setting: str) -> str:
+    if name not in (phases := job.settings.material.phases):
+        hint = f"; did you mean {nearest(name, phases)!r}?" if phases else ""
+        raise InputError(f"{setting}: [material.phases] has no phase {name!r}{hint}")
+    return name
+
+
+def _claims(job: Job, piece: Piece) -> list[_Claim]:
+    """The regions that have a material of their own."""
+    settings, claims, own_regions = job.settings, [], macro_of(job.settings).regions or {}
+    for name, region in own_regions.items():
+        group, setting = piece.grouped.find(name, (REGION,)), f"macro.regions.{name}"
+        if region.phases and not (region.cell or (settings.cell and settings.cell.kind)):
+            raise InputError(f"{setting}.phases needs a cell, there or in [cell]")
+        if region.material is not None:
+            claims.append(_Claim(group.label, group.members, setting, _known_phase(job, region.material, setting)))
+        elif region.cell or region.phases:
+            claims.append(_Claim(group.label, group.members, setting, region=region))
+    cells = [cell for cell in (settings.cell, *(own.cell for own in own_regions.values())) if cell]
+    named = {name for own in own_regions.values() for name in (own.material, *(own.phases or {}).values())}
+    any_name = settings.micro.image is not None or any(cell.image or cell.mesh for cell in cells)
+    taken = {claim.label for claim in claims}
+    for name in settings.material.given:
+        is_of_cells = name in Window.phases or name in named or any_name
+        if piece.grouped.matching(name, (REGION,)) or not is_of_cells:
+            regions.check_name(piece, name)
+            group = piece.grouped.find(name, (REGION,))
+            if not (is_of_cells and group.label in taken):
+                claims.append(_Claim(group.label, group.members, f"the phase {name!r}", name))
+    return claims
+
+
+def _without_overlaps(job: Job, piece: Piece, claims: list[_Claim]) -> Array:
+    """Takes from each claim what a later one with the same constants has too. Gives the elements that are left."""
+    owner, phases = np.full(len(piece.cells), -1), job.settings.material.phases
+    for index, claim in enumerate(claims):
+        for other in (
+            claims[k] for k in np.unique(np.concatenate(job.world.gather(np.unique(owner[claim.cells])))) if k >= 0
+        ):
+            if claim.phase is None or other.phase is None:
+                raise InputError(f"{other.setting} and {claim.setting} claim the same elements")
+            if phases[claim.phase] != phases[other.phase]:
+                raise InputError(f"the phases {other.phase!r} and {claim.phase!r} claim the same elements")
+        owner[claim.cells] = index
+    for index, claim in enumerate(claims):
+        claim.cells = np.flatnonzero(owner == index)
+    return np.flatnonzero(owner < 0)
+
+
+def _axes(job: Job, piece: Piece, needs_axes: Array) -> tuple[Array | None, Array, Array]:
+    """With the elements that have an orientation, and those whose orientation is only a z."""
+    macro, count = macro_of(job.settings), len(piece.cells)
+    given = {
+        f"macro.regions.{name}.orientation": (name, own.orientation) for name, own in (macro.regions or {}).items()
+    }
+    axes, (is_set, has_any_x) = np.tile(np.eye(3), (count, 1, 1)), np.zeros((2, count), bool)
+    for setting, (name, orientation) in (given | {"macro.orientation": (None, macro.orientation)}).items():
+        if orientation is not None:
+            cells = (
+                np.flatnonzero(needs_axes & ~is_set) if name is None else piece.grouped.find(name, (REGION,)).members
+            )
+            refuse_at(piece, cells[is_set[cells]], f"{setting} meets another region's orientation")
+            axes[cells] = axes_in(piece, cells, orientation.model_dump(exclude_none=True), setting)
+            is_set[cells], has_any_x[cells] = True, orientation.x is orientation.y is None
+    return axes if job.world.any(is_set) else None, is_set, has_any_x
+
+
+def _plain(job: Job, piece: Piece, claim: _Claim) -> Plain:
+    section = job.settings.material
+    phases = {str(claim.phase): section.phases[str(claim.phase)]}
+    if is_void(*phases.values()):
+        raise InputError(f"the region {claim.label!r} is void; leave it out of the part's mesh")
+    return Plain(job, piece, claim.label, claim.cells, Material(section.make_physics(), phases))  # type: ignore[arg-type]
+
+
+def _with_phases(job: Job, claim: _Claim, claims: list[_Claim]) -> Job:
+    """With the claim's cell, and only the phases that may be that cell's."""
+    section, region = job.settings.material, claim.region or Region()
+    cell, own_regions = region.cell or job.settings.cell, (macro_of(job.settings).regions or {}).values()
+    if job.settings.micro.image is None or claim.region:
+        assert cell is not None
+        is_round = bool(cell.array or cell.centres)
+    else:
+        is_round = False
+    names = {new: _known_phase(job, old, f"{claim.setting}.phases") for new, old in (region.phases or {}).items()}
+    if is_round:
+        names = {name: name for name in Window.phases if name in section.phases} | names
+    elif not names:
+        others = {own.phase for own in claims} | {name for own in own_regions for name in (own.phases or {}).values()}
+        names = {name: name for name in section.phases if name not in others - set(Window.phases)}
+    return job.with_sections(cell=cell, material=section.only(names))
+
+
+def _warn_of_unused(job: Job, claims: list[_Claim], rest: Filling | None) -> None:
+    settings, plain = job.settings, {claim.phase for claim in claims}
+    if rest is not None:
+        for name in plain & set(Window.phases) & {claim.label for claim in claims}:
+            warn(f"the region {name!r} is all of the phase of that name; rename it if it should be a composite")
+    has_cells = any(claim.region for claim in claims)
+    unused = [] if has_cells or rest else [name for name in settings.material.given if name not in plain]
+    for name in (
+        claim.phase for claim in claims if unused and claim.phase in Window.phases and claim.setting.startswith("the")
+    ):
+        raise InputError(
+            f"the region {name!r} may be plain {name} or the composite; rename the region, "
+            f"or take the unused phase {unused[0]!r} out of [material.phases]"
+        )
+    sources = settings.micro.model_dump(include={"cells", "lattice", "lattice_rows", "image"}, exclude_none=True)
+    names = [*(f"the phase {name}" for name in unused), *(f"micro.{key}" for key in sources if rest is None)]
+    takes_cell = rest is not None or any(claim.region and not claim.region.cell for claim in claims)
+    if names := names + ["[cell]"] * bool(settings.cell and not takes_cell):
+        kind = "material of its own" if has_cells else "plain material"
+        warn(f"every region has a {kind}, so nothing uses {' or '.join(names)}")
+
+
+def _check_one_source(job: Job, piece: Piece) -> None:
+    micro, cell = job.settings.micro, job.settings.cell
+    sources = list(micro.model_dump(include={"cells", "lattice", "lattice_rows", "image"}, exclude_none=True))
+    if cell and cell.kind and sources:
+        raise InputError(f"give the part its cells either by [cell] or by micro.{sources[0]}, not both")
+    if cell and not cell.kind and micro.image is None:
+        raise InputError("cell: give array, centres, image or mesh")
+    if micro.per == "point" and (piece.mesh.dimension == 3 or cell or micro.image):
+        raise InputError(
+            'micro.per = "point" is for windows of a lattice in a plane part; others have a cell an element'
+        )
+
+
+def fill(job: Job, piece: Piece, with_models: bool) -> Filled:
+    """`with_models` is whether a lattice's windows get the model that the settings ask for."""
+    from .fillings.scan import Scan
+    from .fillings.whole import Whole
+
+    _check_one_source(job, piece)
+    claims, micro, cell = _claims(job, piece), job.settings.micro, job.settings.cell
+    left = _without_overlaps(job, piece, claims)
+    has_rest, is_scanned = job.world.any(len(left)), micro.image is not None
+    needs_axes = piece.mask(left) & (not is_scanned)
+    for claim in claims:
+        needs_axes[claim.cells] = claim.phase is None or not _plain(job, piece, claim).is_isotropic
+    axes, is_turned, has_any_x = _axes(job, piece, needs_axes)
+
+    def job_of(cells: Array) -> Job:
+        """Cells whose z leaves the plane of a plane part need all the loads of a solid."""
+        return (
+            job.changed("material", plane="generalised")
+            if is_tilted(piece, axes if axes is None else axes[cells])
+            else job
+        )
+
+    lattice, rest = (
+        None,
+        _Claim(regions.name_the_composite(job.settings, piece, piece.mask(left)) if has_rest else "", left, "cell"),
+    )
+    if not (cell or is_scanned) and (has_rest or not any(claim.region for claim in claims)):
+        own, model = job_of(left), None
+        is_flat = own is job
+        if with_models:
+            own, model = with_model(own) if has_rest else (own.changed("micro", bc="taylor", model=None), None)
+        job, lattice = own if is_flat else job, Lattice.laid(own, piece, rest.label, left)
+        lattice = lattice.under(own, model) if with_models else lattice
+    fillings: list[Filling] = [_plain(job_of(claim.cells), piece, claim) for claim in claims if claim.phase]
+    check_phases(job.settings.material, {k: v for own in fillings for k, v in own.material.phases.items()}, "the part")
+    for claim in [claim for claim in claims if claim.region] + [rest] * has_rest:
+        if claim is rest and lattice:
+            of_lattice(lattice.job.settings, rest.label)
+            fillings.append(lattice)
+        elif claim is rest and is_scanned:
+            refuse_at(piece, left[is_turned[left]], "a scan lies in the part's own axes, but there is an orientation")
+            fillings.append(Scan.laid(_with_phases(job, claim, claims), piece, claim.label, left))
+        else:
+            own, setting = (
+                _with_phases(job_of(claim.cells), claim, claims),
+                f"{claim.setting}.cell".removeprefix("cell."),
+            )
+            if has_rest and lattice and micro.bc == "deepbnd":
+                own = own.changed("micro", bc="periodic")
+            fillings.append(Whole.of(own, piece, claim.label, claim.cells, setting))
+        if piece.mesh.dimension > fillings[-1].material.physics.dimension and job.world.any(~is_turned[claim.cells]):
+            job.say(f"without an orientation, the fibres of {claim.label} run along the part's z")
+    _warn_of_unused(job, claims, fillings[-1] if has_rest else None)
+    return Filled(job, fillings, lattice, axes, has_any_x)
