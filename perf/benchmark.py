@@ -28,8 +28,8 @@ def materials(*_):
     return json.loads(watched([sys.executable, HERE / "materials.py"])[0].splitlines()[-1])
 
 
-def grid(*_):
-    lines = watched([sys.executable, HERE / "grid.py"])[0].splitlines()
+def in_parts(script):
+    lines = watched([sys.executable, HERE / script])[0].splitlines()
     return {part: found for line in lines for part, found in json.loads(line).items()}
 
 
@@ -90,7 +90,10 @@ def write_page(results, folder):
     (folder / "performance.md").write_text(template.render(model=projection, **found))
 
 
-MEASUREMENTS = {"speed": speed, "materials": materials, "grid": grid, "scaling": scaling, "growth": growth}
+MEASUREMENTS = {"speed": speed, "materials": materials, "scaling": scaling, "growth": growth}
+
+
+MEASUREMENTS |= {name: lambda *_, name=name: in_parts(f"{name}.py") for name in ("grid", "parts")}
 
 
 def main():

@@ -9,7 +9,6 @@ import numpy as np
 from deepbnd_hpc import Model
 from deepbnd_hpc.geometry.lattice.sampling import latin_hypercube
 from deepbnd_hpc.parallel import launch
-from deepbnd_hpc.parallel.held import held_by
 from deepbnd_hpc.runtime.job import Job
 from deepbnd_hpc.settings.reading import load_settings
 from deepbnd_hpc.training.bases import compute_basis
@@ -42,17 +41,16 @@ def pod(world, count, _):
 
 
 def cells(world, count, folder):
-    """Rank 0 holds the part, and the others only solve cells."""
+    """Rank 0 has the parameters, and the others only solve cells."""
     solver = lattice_solver(
         *with_model(Job(world, world.groups_of(1), load_settings(None))), PROBLEM.window.typical_cells()
     )
-    radii = held_by(world, 1, None).then(lambda *_: latin_hypercube(solver.job.settings.window, count, 0))
-    solver.solve_into(folder / f"warm-{count}.h5", radii.then(lambda _, values: values[:2048]))
+    radii = latin_hypercube(solver.job.settings.window, count if world.rank == 0 else 1, 0)
+    solver.solve_into(folder / f"warm-{count}.h5", radii[:2048])
     before, start = restart_peak(), time.perf_counter()
-    solved = solver.solve_into(folder / f"cells-{count}.h5", radii)
+    solver.solve_into(folder / f"cells-{count}.h5", radii)
     spent, (peak, *others) = time.perf_counter() - start, world.gather(resident("VmHWM") - before)
-    results = solved.on_root(lambda found: found.response.nbytes + found.estimate.nbytes + found.by_hf.nbytes)
-    return {"seconds": spent, "results": results, "bytes": peak - results, "other_ranks": max(others, default=None)}
+    return {"seconds": spent, "bytes": peak, "other_ranks": max(others, default=None)}
 
 
 if __name__ == "__main__":

@@ -2,8 +2,6 @@
 
 from math import ceil, log2
 
-from deepbnd_hpc.workflows.part.case import MACRO_RANKS
-
 RANKS = (64, 256, 1024, 4096)
 LATENCY = 5e-6
 LINK = 5e9
@@ -33,8 +31,8 @@ def project(one_rank):
         )
 
     def cells(per_cell, rows):
-        """Each rank of the macro solve reads all results."""
-        traffic = CELLS * (2 * PARAMETER_BYTES + MACRO_RANKS * CELL_BYTES) / FILE_SYSTEM
+        """The ranks read the results once between them."""
+        traffic = CELLS * (2 * PARAMETER_BYTES + CELL_BYTES) / FILE_SYSTEM
         return lambda n: CELLS * serial["lay_out_per_cell"] + traffic + _sweep(CELLS, per_cell, rows, CELL_BYTES, n)
 
     models = {

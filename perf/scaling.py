@@ -10,7 +10,6 @@ import numpy as np
 from deepbnd_hpc.geometry.lattice.sampling import latin_hypercube
 from deepbnd_hpc.io.records import plain
 from deepbnd_hpc.parallel import launch
-from deepbnd_hpc.parallel.held import held_by
 from deepbnd_hpc.report.parts import part_fields
 from deepbnd_hpc.runtime.job import Job
 from deepbnd_hpc.settings.reading import load_settings
@@ -21,9 +20,11 @@ from deepbnd_hpc.training.trainer import Trainer
 from deepbnd_hpc.workflows.cells import lattice_solver
 from deepbnd_hpc.workflows.learn import snapshots
 from deepbnd_hpc.workflows.model_choice import with_model
-from deepbnd_hpc.workflows.part.case import MACRO_RANKS, build_case, read_part
-from deepbnd_hpc.workflows.part.summary import write_solution
+from deepbnd_hpc.workflows.part.case import build_case
+from deepbnd_hpc.workflows.part.outcome import fields_of, write_piece
+from deepbnd_hpc.workflows.part.reading import read_part
 
+FEW_RANKS = 16
 WORLD, FOLDER, FACTOR = launch.world(), Path(sys.argv[1]), float(sys.argv[2])
 PROBLEM = load_settings(None).problem
 
@@ -50,7 +51,7 @@ def make_snapshots(engine):
 def fe2_cells(bc):
     def measure(count):
         solver = lattice_solver(*with_model(job_for(micro={"bc": bc})), PROBLEM.window.typical_cells())
-        cells = held_by(WORLD, MACRO_RANKS, count).then(lambda _, n: latin_hypercube(solver.job.settings.window, n, 0))
+        cells = latin_hypercube(solver.job.settings.window, count if WORLD.rank == 0 else 1, 0)
         return timed(lambda: solver.solve_into(FOLDER / "cells.h5", cells))
 
     return measure
@@ -82,12 +83,12 @@ def training(batch, steps=40):
 def cooks_membrane(triangles):
     job = job_for(macro={"divisions": round((triangles / 2) ** 0.5)})
     case = build_case(job, read_part(job))
-    return case, np.broadcast_to(job.settings.lattice_material.laws[0], (len(case.cell_of), 1, 4, 3))
+    return case, np.broadcast_to(job.settings.lattice_material.laws[0], (len(case.piece.cells), 1, 4, 3))
 
 
 def macro_solve(triangles):
     case, responses = cooks_membrane(triangles)
-    return timed(lambda: case.problem.solve(WORLD, responses, {}))
+    return timed(lambda: case.problem.solve(responses, {}))
 
 
 TASKS = {
@@ -100,7 +101,7 @@ TASKS = {
     "FE² macro solve": (macro_solve, 20000, "triangles"),
 }
 ON_FEW_RANKS = ("training, DDP", "FE² macro solve")
-"""Every rank holds all their data, so they are left out above MACRO_RANKS."""
+"""Every rank holds all their data, so they are left out above FEW_RANKS."""
 
 
 def serial_parts():
@@ -116,11 +117,11 @@ def serial_parts():
 
     triangles = 80_000
     case, responses = cooks_membrane(triangles)
-    solution = case.problem.solve(WORLD, responses, {})["main"]
-    solver = lattice_solver(*with_model(job_for()), case.cells)
+    solution = case.problem.solve(responses, {})["main"]
+    solver = lattice_solver(*with_model(job_for()), case.lattice.windows)
 
     def results():
-        write_solution(solver.job, FOLDER / "fields.vtu", solution, {})
+        write_piece(case.piece, FOLDER / "fields.vtu", case.header("fields"), *fields_of(solution))
         part_fields(FOLDER, plain(solution.summary(case.probes)) | {"fields": "fields.vtu"}).savefig(
             FOLDER / "part.png"
         )
@@ -128,7 +129,7 @@ def serial_parts():
     return {
         "prepare_snapshots": timed(prepare),
         "training_step": training(8) / 40,
-        "lay_out_per_cell": timed(lambda: solver._lay_out(FOLDER / "cells.h5", case.cells)) / triangles,
+        "lay_out_per_cell": timed(lambda: solver._lay_out(FOLDER / "cells.h5", case.lattice.windows)) / triangles,
         "part_per_triangle": timed(lambda: cooks_membrane(triangles)) / triangles,
         "results_per_triangle": timed(results) / triangles,
     }
@@ -137,7 +138,7 @@ def serial_parts():
 def main():
     results = {"tasks": {}}
     for name, (measure, base, unit) in TASKS.items():
-        if name in ON_FEW_RANKS and WORLD.size > MACRO_RANKS:
+        if name in ON_FEW_RANKS and WORLD.size > FEW_RANKS:
             continue
         size = base if name in ON_FEW_RANKS else max(4, round(FACTOR * base))
         measure(max(4, size // 64))

@@ -8,7 +8,7 @@ import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -39,6 +39,26 @@ def _element(family: str, cell: str, degree: int, size: int) -> Any:
     return load("basix.ufl").element(family, cell, degree, shape=(size,))
 
 
+@cache
+def _serendipity(kind: Element, size: int) -> Any:
+    """Basix's own has the mean over each edge for an unknown, where ours has the value in its middle."""
+    basix, (points, weights) = load("basix"), kind.rule
+    cell, nodes = basix.CellType.hexahedron, kind.nodes[kind.basix_order[: kind.free]]
+    shapes = kind.values(points) @ np.vstack([np.eye(kind.free), kind.following(kind.free)])
+    polynomials = basix.tabulate_polynomials(basix.PolynomialType.legendre, cell, 2, points)
+    span = (shapes.T * weights) @ polynomials.T
+    counts = [len(own) for own in basix.topology(cell)]
+    places = [list(nodes[: kind.corners, None]), list(nodes[kind.corners :, None])]
+    places += [[np.zeros((0, 3))] * count for count in counts[2:]]
+    matrices = [[np.ones((len(own), 1, len(own), 1)) for own in entities] for entities in places]
+    given: Any = cell, [], np.ascontiguousarray(span), places, matrices, 0, basix.MapType.identity
+    if _is_old():
+        wrapper = load("basix.ufl_wrapper")
+        return wrapper.VectorElement(wrapper.BasixElement(basix.create_custom_element(*given, False, 1, 2)), size)
+    scalar = load("basix.ufl").custom_element(*given, basix.SobolevSpace.H1, False, 1, 2)
+    return load("basix.ufl").blocked_element(scalar, shape=(size,))
+
+
 def _rows(dofmap: Any, width: int) -> Array:
     return np.asarray(dofmap.array if _is_old() else dofmap).reshape(-1, width)
 
@@ -63,27 +83,27 @@ class Domain:
         self.nodes = np.asarray(geometry.input_global_indices, dtype=np.int64)
         """Those of their nodes."""
         self.points = geometry.x[:, : kind.dimension]
-        self.cell_nodes = self.nodes[self._in_our_order(dofmap)]
+        self.cell_nodes = self.nodes[self._in_our_order(dofmap, len(kind.nodes))]
 
-    def _in_our_order(self, dofmap: Any) -> Array:
-        return _rows(dofmap, len(self.kind.nodes))[:, np.argsort(self.kind.basix_order)]
-
-    def _space(self, family: str, degree: int, size: int) -> Any:
-        fem = load("dolfinx.fem")
-        return (fem.FunctionSpace if _is_old() else fem.functionspace)(
-            self._mesh, _element(family, self.kind.cell, degree, size)
-        )
+    def _in_our_order(self, dofmap: Any, nodes: int) -> Array:
+        return _rows(dofmap, nodes)[:, np.argsort(self.kind.basix_order[:nodes])]
 
     def spaces(self, operator: Array, law_degree: int) -> tuple[Any, Any]:
         """The space of the unknowns, and a function for the tangents."""
-        law = load("dolfinx.fem").Function(self._space("DG", law_degree, len(operator) ** 2))
-        return self._space("Lagrange", self.kind.degree, operator.shape[1]), law
+        fem, kind, size = load("dolfinx.fem"), self.kind, operator.shape[1]
+        space = partial(fem.FunctionSpace if _is_old() else fem.functionspace, self._mesh)
+        own = (
+            _element("Lagrange", kind.cell, kind.degree, size)
+            if kind.free == len(kind.nodes)
+            else _serendipity(kind, size)
+        )
+        return space(own), fem.Function(space(_element("DG", kind.cell, law_degree, len(operator) ** 2)))
 
     def blocks(self, space: Any) -> tuple[Array, Array]:
         """The nodes (k,) of this rank's blocks of rows in a matrix, and the block (m, nodes) of each cell's nodes."""
-        index_map, local = space.dofmap.index_map, self._in_our_order(space.dofmap.list)
+        index_map, local = space.dofmap.index_map, self._in_our_order(space.dofmap.list, self.kind.free)
         node_of = np.empty(index_map.size_local + index_map.num_ghosts, dtype=np.int64)
-        node_of[local] = self.cell_nodes
+        node_of[local] = self.cell_nodes[:, : self.kind.free]
         return node_of[: index_map.size_local], np.append(np.arange(*index_map.local_range), index_map.ghosts)[local]
 
 
@@ -92,7 +112,7 @@ class Assembled(NamedTuple):
     nodes: Array
     """(k,): the node of each block of rows that this rank owns."""
     blocks: Array
-    """(m, nodes): the block of each node of the domain's cells, among those of all ranks."""
+    """(m, free nodes): the block of each node of the domain's cells, among those of all ranks."""
 
 
 def _form(kind: Element, space: Any, law: Any, operator: Array, folder: Path) -> Any:
@@ -121,7 +141,7 @@ def _form_folder(kind: Element, law_degree: int, operator: Array) -> Path:
     flags = zlib.crc32(os.fsencode(sysconfig.get_config_var("CFLAGS") or ""))
     python = f"{sys.implementation.cache_tag}-{os.uname().machine}-{flags:08x}"
     physics = zlib.crc32(repr(operator.tolist()).encode())
-    folder = cache_folder() / f"form-{versions}-{python}-{kind.cell}{kind.degree}-{law_degree}-{physics:08x}"
+    folder = cache_folder() / f"form-{versions}-{python}-{kind.cell}{kind.free}-{law_degree}-{physics:08x}"
     if not folder.exists():
         domain = Domain(Team(), kind, np.arange(len(kind.nodes))[None], kind.nodes)
         private = Path(tempfile.mkdtemp(prefix="compiling-", dir=folder.parent))

@@ -11,7 +11,7 @@ from ..parallel.routes import Numbers, Route, shares_of
 from ..parallel.team import Team
 from .assembly import Domain, start_petsc
 from .groups import REGION, Group, GroupedMesh, components, pieces
-from .mesh import Mesh, twins_of
+from .mesh import Mesh, sums_at, twins_of
 
 _CELLS_FOR_A_RANK, _FEW_RANKS = 1000, 16
 
@@ -107,6 +107,21 @@ class Piece:
     @property
     def extent(self) -> float:
         return float(np.ptp(self.box, axis=0).max())
+
+    def leading(self, given: int) -> Array:
+        """(n,): whether a node is among the first `given` of its cells."""
+        return np.bincount(self.mesh.cells[:, :given].ravel(), minlength=len(self.nodes)) > 0
+
+    def on_leading(self, forces: Array, given: int) -> Array:
+        """Forces (n, c) on the nodes that follow the first `given` of each cell go to those, and do the same work."""
+        cells = self.mesh.cells
+        if given >= cells.shape[1]:
+            return forces
+        uses = self.nodes.combined(np.bincount(cells.ravel(), minlength=len(forces)))
+        moved = self.mesh.element.following(given).T @ (forces / uses[:, None])[cells[:, given:]]
+        return forces * self.leading(given)[:, None] + self.nodes.combined(
+            sums_at(cells[:, :given], moved, len(forces))
+        )
 
     def mask(self, cells: Array) -> Array:
         """(m,): true for these cells."""

@@ -54,20 +54,25 @@ def quadrature(cell: str, degree: int) -> tuple[Array, Array]:
 
 
 class Element:
-    """The shape functions of first or second `degree` on one kind of `cell`."""
+    """The shape functions of first or second `degree` on one kind of `cell`.
 
-    def __init__(self, cell: str, degree: int) -> None:
+    In a `serendipity` element, only the corners and the middles of the edges have unknowns, and the others follow.
+    """
+
+    def __init__(self, cell: str, degree: int, serendipity: bool) -> None:
         self.cell, self.degree, self._shape = cell, degree, _SHAPES[cell]
         corners = np.array(_digits(self._shape.corners), dtype=float)
         self.corners, self.dimension = corners.shape
         self.between = _digits(f"{self._shape.edges} {self._shape.faces}") if degree == 2 else []
         """For each node after the corners, the corners that it is midway between."""
         self.nodes = np.vstack([corners, *(corners[own].mean(axis=0) for own in self.between)])
+        self.free = self.corners + len(self._shape.edges.split()) if serendipity else len(self.nodes)
+        """How many of its nodes, from the first, have unknowns."""
         self.centre = corners.mean(axis=0, keepdims=True)
         self.is_simplex = self.corners == self.dimension + 1
 
-    def __reduce__(self) -> tuple[object, tuple[str, int]]:
-        return element, (self.cell, self.degree)
+    def __reduce__(self) -> tuple[object, tuple[str, int, bool]]:
+        return element, (self.cell, self.degree, self.free < len(self.nodes))
 
     def _nearest(self, points: Array) -> Array:
         return np.linalg.norm(points[..., None, :] - self.nodes, axis=-1).argmin(axis=-1)
@@ -128,6 +133,16 @@ class Element:
         """(edges, 2 or 3): start, end and middle node."""
         return self._nodes_of(element("interval", self.degree), self._shape.edges)
 
+    def following(self, given: int) -> Array:
+        """(the other nodes, `given`): how the corners, or those and the middles of the edges, place the others."""
+        if given == self.corners:
+            return np.array([np.isin(np.arange(given), own) / len(own) for own in self.between])
+        rows = np.zeros((len(self.nodes) - given, given))
+        for row, own in zip(rows, self.between[given - self.corners :]):
+            row[own] = -1 / 4
+            row[self.edges[np.isin(self.edges[:, :2], own).all(axis=1), 2]] = 2 / len(own)
+        return rows
+
     @cached_property
     def mirrored(self) -> Array:
         """The order of the nodes that turns a cell inside out."""
@@ -140,8 +155,8 @@ class Element:
 
 
 @cache
-def element(cell: str, degree: int) -> Element:
-    return Element(cell, degree)
+def element(cell: str, degree: int, serendipity: bool = False) -> Element:
+    return Element(cell, degree, serendipity)
 
 
 def triangle(nodes: int) -> Element:

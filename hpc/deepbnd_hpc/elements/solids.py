@@ -1,4 +1,6 @@
-"""Meshes of tetrahedra with 4 or 10 nodes, or of hexahedra with 8 or 27."""
+"""Meshes of tetrahedra with 4 or 10 nodes, or of hexahedra with 8, 20 or 27."""
+
+from typing import Self
 
 import numpy as np
 
@@ -15,18 +17,6 @@ SERENDIPITY = 20
 
 def second_order(nodes: int) -> Element:
     return element("tetrahedron" if nodes in (4, 10) else "hexahedron", 2)
-
-
-def completion(nodes: int) -> Array:
-    """(the other nodes, `nodes`): how an element with fewer nodes places the others of one of second order."""
-    full = second_order(nodes)
-    if nodes != SERENDIPITY:
-        return np.array([np.isin(np.arange(nodes), own) / len(own) for own in full.between])
-    rows = np.zeros((len(full.nodes) - nodes, nodes))
-    for row, own in zip(rows, full.between[nodes - full.corners :]):
-        row[own] = -1 / 4
-        row[full.edges[np.isin(full.edges[:, :2], own).all(axis=1), 2]] = 2 / len(own)
-    return rows
 
 
 def added_nodes(team: Team, cells: Array, count: int) -> tuple[Array, int]:
@@ -50,8 +40,8 @@ def completed(points: Array, cells: Array) -> "Solid":
     """With all the nodes of second order."""
     added, count = added_nodes(Team(), cells, len(points))
     extended = np.vstack([points, np.empty((count - len(points), 3))])
-    extended[added] = completion(cells.shape[1]) @ points[cells]
-    return Solid(extended, np.hstack([cells, added]))
+    extended[added] = second_order(cells.shape[1]).following(cells.shape[1]) @ points[cells]
+    return (Solid if cells.shape[1] == 4 else Serendipity)(extended, np.hstack([cells, added]))
 
 
 class Solid(Mesh):
@@ -59,5 +49,18 @@ class Solid(Mesh):
     def element(self) -> Element:
         return element(*ELEMENTS[self.nodes])
 
+    def oriented(self) -> Self:
+        """By its corners, as a curved cell may fold over."""
+        is_flipped = Solid(self.points, self.corners).determinants(self.centre) < 0
+        return type(self)(self.points, np.where(is_flipped, self.cells[:, self.element.mirrored], self.cells))
+
     def quadratic(self) -> "Solid":
         return self if self.element.degree == 2 else completed(self.points, self.cells)
+
+
+class Serendipity(Solid):
+    """Hexahedra of 20 nodes, as other codes have them. Each carries seven more along, which have no unknowns."""
+
+    @property
+    def element(self) -> Element:
+        return element(*ELEMENTS[self.nodes], self.nodes > SERENDIPITY)

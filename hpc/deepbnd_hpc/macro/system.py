@@ -45,7 +45,10 @@ class Method:
 
 def choose_method(piece: Piece, tangents: Array, components: int, options: Options) -> tuple[Method, Options]:
     """With the options that suit the tangents."""
-    given, unknowns = without_dashes(options), components * piece.nodes.count
+    given, unknowns = (
+        without_dashes(options),
+        components * piece.count(piece.leading(piece.mesh.element.free) & piece.nodes.is_own),
+    )
     skew = np.abs(tangents - tangents.swapaxes(-1, -2)).max(axis=(-1, -2)) / np.abs(tangents).max(axis=(-1, -2))
     symmetric = piece.team.max(skew) <= (1e-7 if given.get("pc_type") == "cholesky" else 1e-10)
     if given.get("pc_type") == "cholesky" and not symmetric:
@@ -82,7 +85,8 @@ class System:
 
     def solve(self, method: Method, options: Options, lifts: Array, forces: Array) -> tuple[Array, Array]:
         """u, and the reactions K u - f. Every rank of the piece's team calls this."""
-        piece, found = self.piece, np.zeros((2, *lifts.shape))
+        piece, kind, found = self.piece, self.piece.mesh.element, np.zeros((2, *lifts.shape))
+        forces = np.array([piece.on_leading(own, kind.free) for own in forces])
 
         def on_holders() -> None:
             if (domain := piece.domain) is not None:
@@ -100,15 +104,23 @@ class System:
         piece.team.together(on_holders)
         method.iterations = piece.team.broadcast(method.iterations)
         values, reactions = np.moveaxis(piece.nodes.combined(np.moveaxis(found, 2, 0)), 0, 2)
+        if kind.free < len(kind.nodes):
+            cells = piece.mesh.cells
+            values[:, cells[:, kind.free :]] = kind.following(kind.free) @ values[:, cells[:, : kind.free]]
         return values, reactions
 
     def _add_films(self, domain: Domain, system: Assembled) -> None:
-        petsc, table = load("petsc4py.PETSc"), domain.kind.sides
+        petsc, kind = load("petsc4py.PETSc"), domain.kind
+        free = int((kind.sides[0] < kind.free).sum())
+        table, from_free = kind.sides[:, :free], np.eye(kind.sides.shape[1], free)
+        if free < len(from_free):
+            from_free[free:] = kind.side.following(free)
         for sides, matrices in self.films:
             cell, side = np.divmod(sides, len(table))
             rows = system.blocks[np.argsort(domain.cells)[cell, None], table[side]].astype(petsc.IntType)
             if len(rows):
-                system.matrix.setValuesRCV(rows, rows, matrices.reshape(len(rows), -1), petsc.InsertMode.ADD_VALUES)
+                rows, entries = map(np.ascontiguousarray, (rows, from_free.T @ matrices @ from_free))
+                system.matrix.setValuesRCV(rows, rows, entries.reshape(len(rows), -1), petsc.InsertMode.ADD_VALUES)
             system.matrix.assemble()
 
     def _solver(self, resources: ExitStack, system: Assembled, method: Method, options: Options) -> LinearSolver:

@@ -36,7 +36,6 @@ def differences(needs, tmp_path):
         for case, text in zip(found["cases"].values(), steps, strict=True):
             theirs, ours = np.loadtxt(text.splitlines()), fields_in(tmp_path / "out" / case["fields"])[2][name]
             errors.append(distance(theirs[:, 1:].squeeze(), ours[theirs[:, 0].astype(int) - 1]))
-        print(errors)
         return max(errors), found["export"]
 
     return run
@@ -51,9 +50,9 @@ def test_a_solid_with_two_orientations(differences, tmp_path, kind):
         },
         "cooled": {"temperature_change": -150, "fixed": [{"on": "rim", "z": 0.01}]},
     }
-    mesh = box(tmp_path / "a.msh", kind, size=0.2 if kind == "hex20" else 0.5)
+    mesh = box(tmp_path / "a.msh", kind)
     macro = {"mesh": mesh, "degree": degree_of(kind), "fixed": CLAMPED, "regions": TWO_WAYS, "cases": cases}
-    assert differences(merged(PLY, macro=macro))[0] < (5e-3 if kind == "hex20" else 2e-5)
+    assert differences(merged(PLY, macro=macro))[0] < 2e-5
     with pytest.warns(UserWarning, match="only the mesh and its groups are read"):
         again = read_mesh(tmp_path / "out/deck.inp")
     assert again.mesh.weights[again.find("far", (2,)).members].sum() == pytest.approx(1)
@@ -98,7 +97,7 @@ def test_a_plane_part_of_windows_beside_steel(differences, tmp_path, plane):
 def test_conduction(differences, tmp_path, is_solid):
     held, heated, cooled, region = ("x0", "z1", "x1", "far") if is_solid else ("left", "top", "right", "soft layer")
     macro = (
-        {"mesh": box(tmp_path / "a.msh", "tet10"), "regions": TWO_WAYS}
+        {"mesh": box(tmp_path / "a.msh", "hex20"), "regions": TWO_WAYS}
         if is_solid
         else {"mesh": two_layers(tmp_path / "a.msh"), "thickness": 3}
     )
@@ -126,7 +125,8 @@ def test_a_temperature_field_loads_the_deck(differences, tmp_path):
 
 def test_any_names_become_valid_and_distinct():
     labels = ["a b", "a-b", "A_B", "a_b_2", "Ñandú", "1", "", "中", "文", "nall", "x" * 99, "x" * 100, "*NODE\n1, 2"]
-    names = [(known := Names() if not k else known).of("set", k, label, True) for k, label in enumerate(labels)]  # noqa: F821
+    known = Names()
+    names = [known.of("set", k, label, True) for k, label in enumerate(labels)]
     assert len(set(names)) == len(labels) and "NALL" not in names and names[4] == "NANDU"
     assert all(re.fullmatch("[A-Z][A-Z0-9_]{0,70}", name) for name in names)
     assert all(re.fullmatch(r"\*\* [ -~]{1,120}", line) for label in labels for line in comment(3 * label))

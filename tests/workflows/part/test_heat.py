@@ -12,7 +12,7 @@ from support import cli, distance, merged, random_radii, write_toml
 pytestmark = pytest.mark.stack
 
 
-def t4_series(x, y, terms=4000):
+def t4_series(x, y, terms=40):
     """By separation of variables, for h / k = 750 / 52."""
     ratio, total = 750 / 52, 0.0
     for n in range(terms):
@@ -43,9 +43,8 @@ def test_nafems_t4(tmp_path):
         {"material": {"physics": "conduction", "phases": {"plate": {"conductivity": 52}}}, "macro": macro},
         tmp_path / "out",
     )
-    print(found["probes"], t4_series(0.6, 0.2))
     assert found["probes"]["E"]["temperature"] == pytest.approx(18.3, rel=0.01)
-    assert found["probes"]["E"]["temperature"] == pytest.approx(t4_series(0.6, 0.2, 40), abs=0.01)
+    assert found["probes"]["E"]["temperature"] == pytest.approx(t4_series(0.6, 0.2), abs=0.01)
     assert found["probes"]["E"]["flux"][0] == pytest.approx(750 * 18.254, rel=0.01)
     assert found["heat_flows"]["bottom"] == pytest.approx(-sum(found["convection"].values()), rel=1e-10)
     assert (tmp_path / "out/figures/temperature.png").read_bytes().startswith(b"\x89PNG")

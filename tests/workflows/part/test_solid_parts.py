@@ -157,7 +157,7 @@ def test_nafems_le1(tmp_path):
 
 
 def test_nafems_le10(tmp_path):
-    with solid(tmp_path / "a.msh", "tet10", 0.3) as model:
+    with solid(tmp_path / "a.msh", "tet10", 0.15) as model:
         occ = model.occ
         ring = occ.cut([(2, occ.addDisk(0, 0, 0, 3.25, 2.75))], [(2, occ.addDisk(0, 0, 0, 2, 1))])[0]
         quarter = occ.intersect(ring, [(2, occ.addRectangle(0, 0, 0, 4, 4))])[0]
@@ -182,7 +182,6 @@ def test_nafems_le10(tmp_path):
         "probes": {"D": [2, 0, 0.6]},
     }
     found = fe2({"material": {"phases": {"steel": {"young": 210e3, "poisson": 0.3}}}, "macro": macro}, tmp_path / "out")
-    print(found["probes"], found["solver"])
     assert found["probes"]["D"]["stress"][1] == pytest.approx(-5.38, rel=0.01)
     assert found["reactions"]["middle"][2] == pytest.approx(np.pi / 4 * (3.25 * 2.75 - 2), rel=1e-4)
 

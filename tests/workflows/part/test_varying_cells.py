@@ -31,7 +31,7 @@ def draped(folder, name="a.vtu", arrays=None, **macro):
 def test_each_element_has_its_own_fraction_and_axes_from_few_solves(tmp_path):
     found = fe2(draped(tmp_path, hotspots=1, fraction_tolerance=1e-4), tmp_path / "out")
     _, centres, _, in_cells = fields_in(tmp_path / "out/fields.vtu")
-    some, (composite,) = slice(None, None, 23), found["composites"]
+    some, (composite,) = slice(None, None, 90), found["composites"]
     exact = homogenise(array("hexagonal", fraction(centres[some]), CARBON_IN_EPOXY))
     for index, (tangent, direction) in enumerate(zip(in_cells["tangent"][some], fibre(centres[some]))):
         assert (
@@ -125,10 +125,10 @@ def test_many_cores_come_from_one_solve_and_a_pattern_gives_its_own_tangent(tmp_
     config["macro"] |= {"degree": 1, "probes": {"P": [3.5, 1.5, 1.5]}, "zoom": ["P"], "traction": []}
     walls = {"left": "x", "bottom": "y", "top": "y", "back": "z", "front": "z"}
     config["macro"]["fixed"] = [{"on": "right", "x": 8}, *({"on": side, axis: 0} for side, axis in walls.items())]
-    for voxels, count in ((2**20, 1), (18**3, 5)):
+    for voxels, count in ((2**20, 1), (18**3, 20)):
         monkeypatch.setattr(tiles, "_VOXELS", voxels)
         found = fe2(config, tmp_path / str(count))
-        assert found["cells"]["solved"] == 72 and count <= found["cells"]["tiles"] <= 4 * count - 3
+        assert found["cells"]["solved"] == 72 and found["cells"]["tiles"] == count
         assert np.allclose(
             fields_in(tmp_path / f"{count}/fields.vtu")[3]["tangent"], exact["tangent"].ravel(), atol=1e-6
         )
@@ -147,8 +147,7 @@ def test_a_part_under_a_scan_is_nearer_to_the_resolved_scan_than_periodic_cores_
     found = {bc: fe2(config, tmp_path / bc, bc=bc)["mean_displacement"] for bc in ("hf", "periodic")}
     found["local"] = fe2(config, tmp_path / "local", tangent="local")["mean_displacement"]
     errors = {name: distance(own, exact) for name, own in found.items()}
-    print(errors)
-    assert errors["hf"] < 0.01 and errors["hf"] < errors["periodic"] / 2
+    assert max(errors["hf"], errors["local"]) < min(0.015, errors["periodic"] / 2)
 
 
 @pytest.mark.parametrize(

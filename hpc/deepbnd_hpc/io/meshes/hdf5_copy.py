@@ -1,4 +1,4 @@
-"""A program that writes a plain copy of an HDF5 mesh to standard output, without its results.
+"""A program that writes a plain copy of an HDF5 mesh to standard output, without its nodal results.
 
 It runs in a process of its own, and imports nothing of the package so as to start quickly.
 """
@@ -11,8 +11,8 @@ from typing import Any
 import h5py
 
 DAMAGED = 3
-_LEFT_OUT = ("CHA", "vals_")
-"""The fields of MED and of Exodus."""
+_LEFT_OUT = ("vals_nod", "vals_glo", "NOE.")
+"""Results at the nodes: those of Exodus, and those of MED at the nodes of each element."""
 
 
 def _copy(source: Any, target: Any) -> None:
@@ -21,7 +21,7 @@ def _copy(source: Any, target: Any) -> None:
         if not name.endswith("_LIST") and not name.startswith("_"):
             target.attrs[name] = source.attrs[name]
     for name in source if isinstance(source, h5py.Group) else ():
-        if source.name == "/" and name.startswith(_LEFT_OUT):
+        if name.startswith(_LEFT_OUT) or (name == "NOE" and source.name.startswith("/CHA/")):
             continue
         item = source[name]
         if isinstance(item, h5py.Group):

@@ -12,7 +12,7 @@ from ...elements.assembly import Domain, start_petsc
 from ...elements.groups import CURVE, POINTS, REGION, SURFACE, Group, are_among
 from ...elements.mesh import row_labels
 from ...elements.piece import Piece, holders_of
-from ...elements.solids import Solid, added_nodes, completion, second_order
+from ...elements.solids import Serendipity, Solid, added_nodes, second_order
 from ...parallel.routes import Numbers, Route, renumbered
 from ...parallel.team import Team
 from .kinds import kind_of
@@ -67,14 +67,15 @@ def _shares(team: Team, layout: Layout, degree: int) -> tuple[Solid, Array, tupl
     if degree > mesh.element.degree:
         added, count = added_nodes(team, cells, count)
         new, first = np.unique(added, return_index=True)
-        points = np.vstack([points, (completion(mesh.nodes) @ points[mesh.cells]).reshape(-1, 3)[first]])
+        points = np.vstack([points, (full.following(mesh.nodes) @ points[mesh.cells]).reshape(-1, 3)[first]])
         cells, numbers, in_file = (
             np.hstack([cells, added]),
             np.append(numbers, new),
             np.append(in_file, -np.ones_like(new)),
         )
     nodes = Numbers(team, numbers, count)
-    return Solid(nodes.to_shares(points), cells), nodes.to_shares(in_file), (count, layout.cells.rows)
+    kind = Serendipity if mesh.nodes == 8 else Solid
+    return kind(nodes.to_shares(points), cells), nodes.to_shares(in_file), (count, layout.cells.rows)
 
 
 def _partitioned(team: Team, shares: Solid, counts: tuple[int, int], most_ranks: int | None) -> Piece:
@@ -82,7 +83,7 @@ def _partitioned(team: Team, shares: Solid, counts: tuple[int, int], most_ranks:
     nearest = np.flatnonzero(team.gather(holders is not None)[: team.rank + 1])[-1]
     cells, points = (Route(team, np.full(len(rows), nearest)).send(rows) for rows in (shares.cells, shares.points))
     domain = Domain(holders, shares.element, cells, points) if holders else None
-    return Piece.of_domain(team, domain, Solid(points[:0], cells[:0]), counts)
+    return Piece.of_domain(team, domain, type(shares)(points[:0], cells[:0]), counts)
 
 
 def _check_fit(piece: Piece) -> None:

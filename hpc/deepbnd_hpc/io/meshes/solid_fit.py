@@ -21,6 +21,23 @@ def inverted(mesh: Solid) -> Array:
     return ~(mesh.weights.min(axis=1) > 1e-13 * sizes**3)
 
 
+def unfolded(mesh: Solid, path: Path) -> Solid:
+    """A mesher that curves a sound mesh onto its surfaces often folds a few slivers. They are made straight again."""
+    kind, is_straightened = mesh.element, np.zeros(len(mesh.cells), bool)
+    while kind.degree == 2 and (folded := inverted(mesh) & ~is_straightened).any():
+        cells, points = mesh.cells[folded], mesh.points.copy()
+        points[cells[:, kind.corners :]] = kind.following(kind.corners) @ points[cells[:, : kind.corners]]
+        if kind.free < len(kind.nodes):
+            points[mesh.cells[:, kind.free :]] = kind.following(kind.free) @ points[mesh.cells[:, : kind.free]]
+        mesh, is_straightened = type(mesh)(points, mesh.cells), is_straightened | folded
+    if is_straightened.any() and not inverted(mesh).any():
+        centre = mesh.points[mesh.corners[is_straightened.argmax()]].mean(axis=0)
+        warn(
+            f"{path}: {is_straightened.sum():,} curved element(s) folded over, as at {place(centre)}, and are made straight"
+        )
+    return mesh
+
+
 def check_not_inverted(mesh: Solid, ids: Array) -> None:
     bad, count = inverted(mesh), len(mesh.element.sides)
     # Of two cells on one face, each sees its corners run the other way round. A third cell has no twin of its own.
@@ -98,7 +115,7 @@ def fitting(mesh: Solid, ids: Array, piece_of_node: Array | None, path: Path) ->
         piece = (piece_of_node[mesh.cells[:, 0]] if is_written_apart else pieces(mesh))[owner]  # type: ignore[index]
         target = skin.representatives(np.flatnonzero((skin.facing >= 0) & (piece != piece[skin.facing])))
         if len(merged := np.flatnonzero(target != np.arange(len(target)))):
-            mesh, node = Solid(mesh.points, target[mesh.cells]), target[node]
+            mesh, node = type(mesh)(mesh.points, target[mesh.cells]), target[node]
             check_not_inverted(mesh, ids)
             skin, owner = _skin_of(mesh)
             if not is_written_apart:

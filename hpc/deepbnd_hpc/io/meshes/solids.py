@@ -12,7 +12,7 @@ from ..refusing import Unsupported
 from .conformity import nearest_used
 from .numbering import Index, Markers, arrays_of, node_index, without_copies
 from .raw import RawMesh, check_finite, mixed_solids
-from .solid_fit import check_not_inverted, fitting
+from .solid_fit import check_not_inverted, fitting, unfolded
 
 _SAMPLE = 500
 
@@ -87,6 +87,7 @@ def build_solid(raw: RawMesh, path: Path) -> GroupedMesh:
             raise _no_shells(block.ids[0])
     kept, cell_of = without_copies(cells[:, : _corner_count(cells.shape[1])])
     mesh = (completed if cells.shape[1] == SERENDIPITY else Solid)(raw.points, cells[kept]).oriented()
+    mesh = unfolded(mesh, path)
     check_not_inverted(mesh, ids[kept])
     (mesh, joined), markers = fitting(mesh, ids[kept], raw.piece_of_node, path), Markers(raw, nodes, face_corners)
     if raw.piece_of_node is not None:

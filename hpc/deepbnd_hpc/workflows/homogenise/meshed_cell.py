@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...elements.solids import Solid
 from ...engines.problem import CellProblem
 from ...geometry.base import CellMesh
 from ...geometry.meshed.cell import MeshedCell
@@ -28,8 +29,10 @@ def read_meshed_cell(job: Job, path: Path) -> Request:
     needed = 1.6e4 * count if dimension == 2 else 1.5 * bytes_needed(unknowns, dimension, factorised=True)
     check_memory(job.world, f"a cell of {count:,} elements", 4e8 + 100.0 * dimension**2 * unknowns, needed)
     job, part = in_dimension(job, dimension), part.with_degree(2)
+    # A cell's solver gives every node unknowns.
+    mesh = Solid(part.mesh.points, part.mesh.cells) if dimension == 3 else part.mesh
     phase_of, material, in_use = regions.of_meshed_cell(job.settings, part)
-    geometry = MeshedCell(CellMesh(part.mesh, phase_of), tuple(material.phases))
+    geometry = MeshedCell(CellMesh(mesh, phase_of), tuple(material.phases))
     geometry.check(job.settings.micro.bc, material.moduli > 0)
     problem, table = (
         CellProblem(geometry, with_dimension(material, dimension)),

@@ -4,9 +4,8 @@ import numpy as np
 
 from ....aliases import Array
 from ....elements.groups import ANY, POINTS, REGION, Group
-from ....elements.mesh import sums_at
 from ....elements.piece import Piece
-from ....elements.solids import SERENDIPITY, completion
+from ....elements.solids import SERENDIPITY
 from ..outcome import Outcome
 from .deck import ALL_ELEMENTS, ALL_NODES, REAL, Deck, comment
 
@@ -18,24 +17,14 @@ def _nodes_written(piece: Piece) -> Array:
 
 def is_written(piece: Piece) -> Array:
     """(n,): true on one rank for each node of the deck."""
-    return (np.bincount(_nodes_written(piece).ravel(), minlength=len(piece.nodes)) > 0) & piece.nodes.is_own
-
-
-def on_written_nodes(piece: Piece, forces: Array) -> Array:
-    """Forces (n, c) on the nodes that are left out go to those that move them."""
-    cells = piece.mesh.cells
-    if cells.shape[1] <= SERENDIPITY:
-        return forces
-    uses = piece.nodes.combined(np.bincount(cells.ravel(), minlength=len(forces)))
-    moved = completion(SERENDIPITY).T @ (forces / uses[:, None])[cells[:, SERENDIPITY:]]
-    return forces + piece.nodes.combined(sums_at(cells[:, :SERENDIPITY], moved, len(forces)))
+    return piece.leading(SERENDIPITY) & piece.nodes.is_own
 
 
 def _element_type(deck: Deck, outcome: Outcome) -> str:
     physics, nodes = outcome.case.problem.physics, _nodes_written(deck.piece).shape[1]
     if len(physics.unknowns) == 1 and deck.dialect == "abaqus":
         return f"DC{physics.dimension}D{nodes}"
-    if nodes == SERENDIPITY:
+    if nodes < deck.piece.mesh.element.free:
         deck.approximates("the hexahedra have 20 nodes, and were solved here with 27")
     if nodes == 8 and deck.dialect == "abaqus":
         deck.approximates("Abaqus takes the mean volume change in a C3D8, which makes it a little softer than ours")

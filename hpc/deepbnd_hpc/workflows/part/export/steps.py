@@ -7,11 +7,12 @@ import numpy as np
 from ....aliases import Array
 from ....elements.groups import ANY, REGION
 from ....elements.load_case import Key
+from ....elements.solids import SERENDIPITY
 from ....macro.loads import forces, loaded_sides
 from ....macro.solution import Solution
 from ..outcome import Outcome
 from .deck import ALL_NODES, REAL, Deck, comment
-from .mesh import is_written, node_set, on_written_nodes
+from .mesh import is_written, node_set
 
 _TEMPERATURE = 11
 """The number of that unknown."""
@@ -40,7 +41,7 @@ def _write_static(deck: Deck, solution: Solution, thickness: float, is_field: bo
         deck.approximates(
             "tractions, total forces and body forces are written as the nodal forces that do the same work"
         )
-    nodal = on_written_nodes(piece, forces(piece, solution.physics, case, thickness, with_pressure=False))
+    nodal = piece.on_leading(forces(piece, solution.physics, case, thickness, with_pressure=False), SERENDIPITY)
     node, component = np.nonzero((np.abs(nodal) > 1e-13 * piece.team.max(np.abs(nodal))) & written[:, None])
     numbers, pressures = piece.nodes.numbers[node], _summed(deck, case.pressure)
     deck.lines("*CLOAD, OP=NEW")

@@ -59,7 +59,7 @@ class Whole(Filling):
         """The job's [cell] and phases are those of the region."""
         section, fractions = job.settings.cell, None
         assert section is not None
-        if np.size(section.volume_fraction or section.radius) > 1 or section.cores:
+        if np.size(section.volume_fraction or section.radius or 0) > 1 or section.cores:
             raise InputError(
                 f"{setting}: a part takes one cell; a list of sizes, or cores, is for `deepbnd homogenise`"
             )
