@@ -39,7 +39,8 @@ def as_xdmf(source, path):
 
     def grid(kind, cells, *names):
         values = "".join(f'<Attribute Name="{name}" Center="Cell">{item(name)}</Attribute>' for name in names)
-        return f'<Grid><Topology Type="{kind}">{item(cells)}</Topology><Geometry>{item("points")}</Geometry>{values}</Grid>'
+        topology = f'<Topology Type="{kind}">{item(cells)}</Topology>'
+        return f"<Grid>{topology}<Geometry>{item('points')}</Geometry>{values}</Grid>"
 
     grids = grid("Tetrahedron_10", "cells", "region", "fibre", "fraction") + grid("Triangle", "faces", "tags")
     path.write_text(f"<Xdmf><Domain>{grids}</Domain></Xdmf>")

@@ -9,6 +9,8 @@ EXPECTED = {
     "conduction": "fraction of inclusion",
     "random": "The mean of 3 samples",
     "part": "(applied loads)  0",
+    "solid": "What the deck solid.inp, for calculix, approximates",
+    "heat": "Heat that flows in",
     "dns": "tip",
     "learn": "Relative tangent error",
     "cluster": "#SBATCH --array=0-7",

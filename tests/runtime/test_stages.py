@@ -3,11 +3,12 @@
 import pytest
 from deepbnd_hpc.parallel.team import Team
 from deepbnd_hpc.runtime.job import Job
+from deepbnd_hpc.settings.image import ImageOptions
 from deepbnd_hpc.settings.reading import load_settings
 from deepbnd_hpc.workflows.learn import run
-from deepbnd_hpc.workflows.model_choice import with_model
 from deepbnd_hpc.workflows.part import simulation
-from deepbnd_hpc.workflows.part.case import hold_case, hold_part
+from deepbnd_hpc.workflows.part.case import build_case
+from deepbnd_hpc.workflows.part.reading import read_part
 from support import merged
 
 pytestmark = [pytest.mark.filterwarnings("ignore::UserWarning")]
@@ -25,10 +26,14 @@ CHANGES = {
     | {"seed": 2, "lattice_rows": 3, "per": "point", "bc": "linear"},
     "macro": {"shape": "cook", "divisions": 3, "size": [2, 1], "degree": 1, "probes": {}, "zoom": [], "hotspots": 1}
     | {"fixed": [{"on": "top", "x": 0, "y": 0}], "traction": FORCE, "body_force": [1, 1], "cases": {"a": {}}}
-    | {"pressure": [{"on": "top", "value": 1}], "petsc": {"pc_type": "lu"}},
+    | {"pressure": [{"on": "top", "value": 1}], "petsc": {"pc_type": "lu"}}
+    | {"force": FORCE, "temperature_change": 0, "thickness": 2, "orientation": {"x": [1, 1]}, "sets": {"a": {"x": 0}}}
+    | {"regions": {"part": {}}, "fraction_tolerance": 0.1, "reference_temperature": 1, "export": "a.inp"}
+    | {"dialect": "abaqus", "temperature": [], "flux": [], "source": [], "convection": []},
 }
-THROUGH_THEIR_DATA = {"micro": {"model", "cells", "lattice", "edge_windows"}, "macro": {"mesh"}}
-"""The keys hold the fingerprints of the model, the cells and the mesh."""
+OF_SCANS = {"image", "origin", "core", "window", *ImageOptions.model_fields}
+THROUGH_THEIR_DATA = {"micro": {"model", "cells", "lattice", "edge_windows", *OF_SCANS}, "macro": {"mesh"}}
+"""The keys hold the fingerprints of the model, the cells, the mesh and a scan's voxels."""
 NOT_FOR_PARTS = {"material": {"physics"}}
 NO_NUMBERS = {"training": {"ranks", "device"}, "macro": {"ranks"}}
 
@@ -38,9 +43,8 @@ OF_GRIDS = {"micro": {"accuracy": 1e-6, "hourglass": 0.5}}
 
 def inputs(config):
     job = Job(Team(), Team(), load_settings(config))
-    held = hold_case(job, hold_part(job))
-    solver = simulation.checked_solver(*with_model(job), held)
-    return run.stages_of(job, held)[-1].inputs, held.on_root(lambda case: simulation.stages_of(solver, case))[-1].inputs
+    of_run, of_part = (build_case(job, read_part(job), with_models) for with_models in (False, True))
+    return run.stages_of(job, of_run)[-1].inputs, simulation.stages_of(of_part)[-1].inputs
 
 
 @pytest.mark.parametrize("section", CHANGES)

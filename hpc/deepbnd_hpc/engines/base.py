@@ -9,9 +9,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
+import numpy as np
+
 from ..aliases import Array
 from ..elements.solver import Options
 from ..geometry.base import MESH_SIZE
+from ..geometry.lattice.shifts import shifts_of
+from ..geometry.lattice.window import Window
 from ..parallel.team import Team
 from .problem import CellProblem
 
@@ -56,6 +60,26 @@ class Snapshot(NamedTuple):
     response: Array
 
 
+class UnitCells(NamedTuple):
+    """The periodic window, seen from each of its N unit cells, for each of the l loads."""
+
+    fluxes: Array
+    """(n, l, N, r): the means."""
+    skeleton: Array
+    """(n, l, N, stored, c): the fluctuation at the nodes that `Shifts` has each cell store."""
+    means: Array
+    """(n, l, N, c): its mean over the cell."""
+
+    def shifted(self, window: Window, shifts: Array) -> Snapshot:
+        """Each window, seen from the core of its own shift."""
+        own, trace, response = shifts_of(window), [], []
+        for fluxes, skeleton, means, core in zip(*self, own.cores[shifts]):
+            mean = means[:, core].mean(axis=1, dtype=float)
+            trace.append(own.trace(own.boundaries(skeleton, core) - mean[:, None, None]))
+            response.append(fluxes[:, core].mean(axis=1).T)
+        return Snapshot(np.array(trace), np.array(response))
+
+
 @dataclass(frozen=True)
 class Resources:
     """What an engine may work with."""
@@ -87,6 +111,10 @@ class Responder(ABC):
 
     @abstractmethod
     def snapshot(self, cells: Array) -> Snapshot:
+        """Only for a geometry with a window."""
+
+    @abstractmethod
+    def unit_cells(self, cells: Array) -> UnitCells:
         """Only for a geometry with a window."""
 
     @abstractmethod

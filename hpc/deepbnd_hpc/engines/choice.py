@@ -12,7 +12,7 @@ from ..blocks import blocks
 from ..errors import InputError
 from ..folders import find_in, names_in
 from ..notices import warn
-from .base import DirichletCore, Engine, Resources, Responder, Snapshot
+from .base import DirichletCore, Engine, Resources, Responder, Snapshot, UnitCells
 from .problem import CellProblem
 
 Able = TypeVar("Able", bound=Engine)
@@ -52,6 +52,9 @@ class Mixture(Responder):
 
     def snapshot(self, cells: Array) -> Snapshot:
         return Snapshot(*self._shared(cells, lambda engine, some: engine.snapshot(some)))
+
+    def unit_cells(self, cells: Array) -> UnitCells:
+        return UnitCells(*self._shared(cells, lambda engine, some: engine.unit_cells(some)))
 
     def dirichlet(self, cores: Array) -> DirichletCore:
         return DirichletCore(*self._shared(cores, lambda engine, some: engine.dirichlet(some)))

@@ -1,6 +1,6 @@
 """A geometry with a material: all that an engine needs to know, beside the parameters of the cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,13 @@ VOID = 1e-13
 class CellProblem:
     geometry: Geometry
     material: Material
+
+    @classmethod
+    def of_lattice(cls, window: Window, material: Material) -> "CellProblem":
+        """A solid window has the loads of the generalised section, whatever the material's plane."""
+        return cls(
+            window, material if window.dimension == 2 else replace(material, physics=material.physics.in_space())
+        )
 
     @property
     def physics(self) -> Physics:

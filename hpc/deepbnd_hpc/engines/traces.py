@@ -4,27 +4,39 @@ A trace is a fluctuation on the core's boundary. It is stored as the c unknowns 
 """
 
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
 from ..aliases import Array
+from ..geometry.lattice.cube_rim import CubeRim
 from ..geometry.lattice.rim import Rim
 from ..physics.base import Physics
 
 
 class Traces:
-    def __init__(self, rim: Rim, physics: Physics) -> None:
-        self._rim, self._physics, self._each = rim, physics, np.eye(len(physics.unknowns))
+    def __init__(self, rim: Rim | CubeRim, physics: Physics) -> None:
+        self._rim: Any = rim
+        self._physics, self._each = physics, np.eye(len(physics.unknowns))
         self.points = rim.points
         self.size = len(rim.points) * len(physics.unknowns)
 
-    def evaluation(self, points: Array) -> Array:
-        """(c k, size): from a trace to its unknowns at points (k, d) of the boundary."""
-        return np.kron(self._rim.evaluation(points), self._each)
+    def evaluation(self, points: Array) -> Any:
+        """(c k, size): from a trace to its unknowns at points (k, d) of the boundary. In 3D it is sparse."""
+        if isinstance(scalar := self._rim.evaluation(points), np.ndarray):
+            return np.kron(scalar, self._each)
+        from scipy import sparse
+
+        return sparse.kron(scalar, sparse.identity(len(self._each)), "csr")
+
+    @cached_property
+    def weights(self) -> Array:
+        """(size,): the L² product, with each row summed onto its diagonal."""
+        return np.repeat(self._rim.weights, len(self._each))
 
     @cached_property
     def mass(self) -> Array:
-        """(size, size): the L² product of traces."""
+        """(size, size): the L² product of traces in a plane."""
         return np.kron(self._rim.mass, self._each)
 
     @cached_property
@@ -39,7 +51,9 @@ class Traces:
         return np.einsum("lcd,dk->lkc", self._physics.gradient, self._rim.mean_slopes).reshape(-1, self.size)
 
     def norm(self, traces: Array) -> Array:
-        return np.linalg.norm(traces @ self.mass_root, axis=-1)
+        return np.linalg.norm(
+            traces @ self.mass_root if self.points.shape[1] == 2 else traces * self.weights**0.5, axis=-1
+        )
 
     def symmetry(self, turn: Array) -> Array:
         """(size, size): the signed permutation w ↦ Q w(Qᵀ x), which moves the points and acts on the unknowns."""
@@ -47,5 +61,5 @@ class Traces:
 
 
 @cache
-def traces_on(rim: Rim, physics: Physics) -> Traces:
+def traces_on(rim: Rim | CubeRim, physics: Physics) -> Traces:
     return Traces(rim, physics)

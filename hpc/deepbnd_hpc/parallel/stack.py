@@ -57,8 +57,16 @@ def load(name: str) -> Any:
     return module
 
 
+def is_installed(name: str) -> bool:
+    """Cheap, as nothing is imported."""
+    try:
+        return find_spec(name) is not None
+    except ImportError:
+        return False
+
+
 def require(*names: str) -> None:
-    """Stop before any work if a package is not installed. Cheap, as nothing is imported."""
+    """Stop before any work if a package is not installed."""
     for name in names:
-        if find_spec(name) is None:
+        if not is_installed(name):
             raise MissingStackError(f"this needs {name}, which is not installed; {REMEDY}")

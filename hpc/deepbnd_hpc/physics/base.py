@@ -30,6 +30,8 @@ class Physics(ABC):
     synonyms: ClassVar[tuple[str, ...]] = ()
     keys: ClassVar[tuple[str, ...]]
     """Those of a phase that it reads."""
+    unscaled_keys: ClassVar[tuple[str, ...]] = ()
+    """Those of them that stay as they are when a phase's law is multiplied."""
     default_phases: ClassVar[dict[str, Phase]]
     """Of a lattice whose phases are not given."""
     matrix_name: ClassVar[str]

@@ -54,6 +54,18 @@ class Material:
         """The modulus of the first solid phase. Tables and models are stored in this unit, so they serve any other."""
         return float(self.moduli[self.moduli > 0][0])
 
+    @property
+    def contrast(self) -> float:
+        """The last phase's modulus over the first one's."""
+        return float(self.moduli[-1] / self.moduli[0]) if self.moduli[0] else np.inf
+
+    def with_contrast(self, contrast: float) -> "Material":
+        """The last phase's law is multiplied to reach it."""
+        (*_, (name, phase)), factor = self.phases.items(), contrast / self.contrast
+        keys = phase.keys() & set(self.physics.keys) - set(self.physics.unscaled_keys)
+        scaled = {key: np.multiply(phase[key], factor).tolist() for key in keys}
+        return replace(self, phases=self.phases | {name: {**phase, **scaled}})
+
     def extended(self) -> "Material":
         """With the further loads that all its phases have constants for."""
         return replace(self, physics=self.physics.extended(self.solids.values()))

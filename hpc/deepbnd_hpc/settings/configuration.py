@@ -39,17 +39,24 @@ class Settings(Section):
 
     @property
     def lattice_material(self) -> Material:
-        return Material.of_lattice(self.material.model_dump())
+        return self.problem.material
 
     @property
     def problem(self) -> CellProblem:
         """That of the lattice's windows."""
-        return CellProblem(self.window, self.lattice_material)
+        return CellProblem.of_lattice(self.window, Material.of_lattice(self.material.model_dump()))
+
+    @property
+    def sets(self) -> DatasetSection:
+        """[dataset], with the sizes that suit the lattice and the network."""
+        return self.dataset.resolved(self.window.dimension, self.training.uses_shifts)
 
     def record(self) -> dict[str, Any]:
         """All values, with the defaults filled in, as output files carry them."""
         values = self.model_dump(exclude_none=True, exclude={"slurm"})
         values["microstructure"] = self.window.to_dict()
         values["material"]["phases"] = self.lattice_material.to_dict()["phases"] | values["material"]["phases"]
+        values["material"] |= self.lattice_material.physics.options() if self.window.dimension == 3 else {}
+        values["dataset"] = self.sets.model_dump(exclude_none=True)
         values["training"] = dataclasses.asdict(self.training.resolved()) | values["training"]
         return values

@@ -9,7 +9,9 @@ from ..geometry.base import MESH_SIZE
 from .base import Count, Seed, Vector
 from .image import ImageOptions
 
-Condition = Literal["hf", "deepbnd", "periodic", "linear", "traction", "taylor"]
+Condition = Literal["hf", "deepbnd", "surrogate", "periodic", "linear", "traction", "taylor"]
+LEARNED = ("deepbnd", "surrogate")
+"""The conditions that need a model."""
 
 
 class MicroSection(ImageOptions):

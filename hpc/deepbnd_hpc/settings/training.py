@@ -3,9 +3,9 @@
 import dataclasses
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from ..training.recipes import RECIPES, Recipe
+from ..training.recipes import RECIPES, SCATTERING, Recipe
 from .base import Count, Positive, Section, Seed
 
 
@@ -17,9 +17,10 @@ class TrainingSection(Section):
     device: Literal["cpu", "gpu"] | None = None
     epochs: Count | None = None
     batch: Count | None = None
-    architecture: Literal["plain", "gated"] | None = None
+    architecture: Literal["scattering", "plain", "gated"] | None = None
     width: Annotated[int, Field(ge=1, le=4096)] | None = None
     depth: Annotated[int, Field(ge=1, le=32)] | None = None
+    channels: Annotated[int, Field(ge=1, le=256)] | None = None
     optimiser: Literal["adam", "soap"] | None = None
     learning_rate: Positive | None = None
     final_learning_rate: Annotated[float, Field(ge=0)] | None = None
@@ -29,7 +30,20 @@ class TrainingSection(Section):
     keep: Literal["best", "last"] | None = None
     seed: Seed = 0
 
+    @model_validator(mode="after")
+    def _keys_of_the_architecture(self) -> "TrainingSection":
+        if self.architecture == "scattering" and (self.dropout or self.stress_weight or self.recipe == "paper"):
+            raise ValueError("the scattering network has no dropout, no stress_weight and no paper's recipe")
+        if self.channels is not None and not self.uses_shifts:
+            raise ValueError("only the scattering network has channels")
+        return self
+
+    @property
+    def uses_shifts(self) -> bool:
+        """Whether it is the scattering network. Keys that only the dense ones have choose those."""
+        is_dense = self.recipe == "paper" or self.dropout or self.stress_weight
+        return self.architecture == "scattering" or (self.architecture is None and not is_dense)
+
     def resolved(self) -> Recipe:
-        return dataclasses.replace(
-            RECIPES[self.recipe], **self.model_dump(exclude={"recipe", "ranks", "device"}, exclude_none=True)
-        )
+        given = self.model_dump(exclude={"recipe", "ranks", "device"}, exclude_none=True)
+        return dataclasses.replace(SCATTERING if self.uses_shifts else RECIPES[self.recipe], **given)

@@ -50,7 +50,9 @@ def write_model(path: Path, model: Trained) -> None:
 
 def stored_problem(settings: dict[str, Any]) -> CellProblem:
     """From the settings in a file's header."""
-    return CellProblem(Window.from_dict(settings["microstructure"]), Material.of_lattice(settings["material"]))
+    return CellProblem.of_lattice(
+        Window.from_dict(settings["microstructure"]), Material.of_lattice(settings["material"])
+    )
 
 
 def read_model(path: Path) -> Trained:

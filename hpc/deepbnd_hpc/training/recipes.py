@@ -33,6 +33,32 @@ class Recipe:
         return warm * (self.learning_rate + done * (self.final_learning_rate - self.learning_rate))
 
 
+@dataclass(frozen=True)
+class ScatteringRecipe(Recipe):
+    """`depth` counts the passes, `width` is that of the layers which read an inclusion, and `batch` counts cores."""
+
+    channels: int = 30
+
+
+SCATTERING = ScatteringRecipe(
+    architecture="scattering",
+    width=32,
+    depth=5,
+    optimiser="soap",
+    epochs=100,
+    batch=576,
+    learning_rate=3e-3,
+    final_learning_rate=0.0,
+    warmup_steps=100,
+    dropout=0.0,
+    l2=0.0,
+    stress_weight=0.0,
+    symmetries=True,
+    features=True,
+    scaling="standard",
+    keep="last",
+)
+
 RECIPES = {
     "paper": Recipe(
         architecture="plain",
@@ -71,3 +97,4 @@ RECIPES = {
         keep="last",
     ),
 }
+"""For a dense network of each learned load."""

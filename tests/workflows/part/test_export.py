@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from deepbnd_hpc import InputError, fe2
 from deepbnd_hpc.io.meshes.reader import read_mesh
+from deepbnd_hpc.settings.reading import read_config
 from deepbnd_hpc.workflows.part.export import materials as cards
 from deepbnd_hpc.workflows.part.export.deck import Names, comment
 from materials import CARBON_IN_EPOXY, array, random_phase
 from meshing import two_layers
 from solids import CLAMPED, QUIET, box, degree_of, fields_in, with_arrays
-from support import distance, execute, merged
+from support import ROOT, distance, execute, merged, summary_of
 
 pytestmark = [pytest.mark.stack, pytest.mark.filterwarnings("ignore:the regions .* all take")]
 PLY = array("hexagonal", 0.55, CARBON_IN_EPOXY)
@@ -121,6 +122,14 @@ def test_a_temperature_field_loads_the_deck(differences, tmp_path):
     }
     macro |= {"temperature": [{"on": "z0", "value": 0}, {"on": "z1", "value": 100}]}
     assert differences(merged(PLY, macro=macro))[0] < 5e-3
+
+
+def test_the_angle_bracket_of_the_example(differences, tmp_path):
+    assert differences(read_config(ROOT / "examples/angle/angle.toml")[0])[0] < 1e-4
+    found = summary_of(tmp_path / "out")["cases"]
+    assert found["hang"]["reactions"]["wall"] == pytest.approx([0, 0, 200], abs=1e-6)
+    # A cooled bend closes, as it shrinks more through its thickness than along its fibres.
+    assert found["cold"]["probes"]["tip"]["displacement"][2] > 0.1
 
 
 def test_any_names_become_valid_and_distinct():

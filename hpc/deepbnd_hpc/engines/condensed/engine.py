@@ -7,9 +7,10 @@ import numpy as np
 
 from ...aliases import Array
 from ...geometry.lattice.discs import Discs
+from ...geometry.lattice.shifts import shifts_of
 from ...geometry.lattice.window import Window
 from ..abilities import LatticeEngine, Resolved
-from ..base import DirichletCore, Snapshot
+from ..base import DirichletCore, Snapshot, UnitCells
 from ..problem import CellProblem
 from .layout import layouts_of
 from .part import Part
@@ -94,6 +95,20 @@ class CondensedEngine(LatticeEngine):
     def snapshot(self, cells: Array) -> Snapshot:
         traces, responses = zip(*(part.snapshot(cells) for part in self.parts))
         return Snapshot(self._on_rim(traces, len(self.problem.physics.loads)), self._responses(responses))
+
+    def unit_cells(self, cells: Array) -> UnitCells:
+        physics, shifts = self.problem.physics, shifts_of(self.problem.window)
+        shape, each = (len(cells), len(physics.loads), shifts.count), len(physics.unknowns)
+        whole = UnitCells(
+            *(np.zeros((*shape, *own)) for own in ([len(physics.rows)], [len(shifts.stored), each], [each]))
+        )
+        for part in self.parts:
+            layout = part.layout
+            for into, values, last in zip(whole, part.unit_cells(cells), (layout.own_rows, *[layout.own_unknowns] * 2)):
+                np.moveaxis(into, (1, -1), (0, 1))[np.ix_(layout.own_loads, last)] = np.moveaxis(
+                    values, (1, -1), (0, 1)
+                )
+        return whole._replace(fluxes=self.problem.material.unit * whole.fluxes)
 
     def dirichlet(self, cores: Array) -> DirichletCore:
         linear, reactions = zip(*(part.dirichlet(cores) for part in self.parts))

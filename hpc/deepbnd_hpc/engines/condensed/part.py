@@ -6,8 +6,9 @@ import numpy as np
 
 from ...aliases import Array
 from ...geometry.lattice.rim import DEGREE
+from ...geometry.lattice.shifts import shifts_of
 from ...geometry.lattice.window import Window
-from ..base import DirichletCore, Snapshot
+from ..base import DirichletCore, Snapshot, UnitCells
 from . import dense, skeleton
 from .plan import Plan, make_plan
 from .table import Table, series_argument
@@ -32,6 +33,16 @@ class Part:
         means = self._core_means(self._window.cores(cells)).response(trace)
         centred = trace - np.tile(means[:, fluxes:].transpose(0, 2, 1), len(self._window.rim.points))
         return Snapshot(centred, means[:, :fluxes])
+
+    def unit_cells(self, cells: Array) -> UnitCells:
+        (plan, unknowns, to_stored), layout, count = self._skeleton_problem, self.layout, len(cells)
+        on_sides = self._eliminate(plan, cells)[1][:, :, unknowns]
+        rows = self.table.matrices(cells.reshape(count, -1), self._means)
+        means = (rows[..., layout.sides] @ on_sides.transpose(0, 2, 3, 1) + rows[..., layout.loads]).transpose(
+            0, 3, 1, 2
+        )
+        skeleton = (on_sides @ to_stored).reshape(*means.shape[:3], -1, layout.components)
+        return UnitCells(means[..., : len(layout.fluxes)], skeleton, means[..., len(layout.fluxes) :])
 
     def dirichlet(self, cores: Array) -> DirichletCore:
         return DirichletCore(*(values[:, : len(self.layout.fluxes)] for values in self._core_means(cores)))
@@ -97,6 +108,19 @@ class Part:
         wanted, to_trace = self._on_core_boundary(functions)
         plan = make_plan(layout, self._unknowns(functions), layout.loads, np.arange(layout.components), _NONE, wanted)
         return plan, to_trace.T.copy()
+
+    @cached_property
+    def _skeleton_problem(self) -> tuple[Plan, Array, Array]:
+        """With the unknowns (N, 40 c) of each unit cell, and the matrix from those to its stored values."""
+        layout, size = self.layout, self._window.size
+        unknowns = self._unknowns(skeleton.uniform_functions(size, size, periodic=True))
+        every, points = np.arange(unknowns.max() + 1), self._window.unit_cell.rim.points[shifts_of(self._window).stored]
+        plan = make_plan(layout, unknowns, layout.loads, np.arange(layout.components), _NONE, every)
+        return (
+            plan,
+            unknowns.reshape(size**2, -1),
+            np.kron(skeleton.shape_functions(points), np.eye(layout.components)).T,
+        )
 
     @cached_property
     def _clamped_core(self) -> tuple[Array, Array, Array]:

@@ -6,16 +6,30 @@ import numpy as np
 
 from ...aliases import Array
 from ...elements.assembly import start_petsc
+from ...elements.mesh import sums_at
 from ...elements.reference import interval, quadrature
 from ...geometry.base import CellMesh
+from ...geometry.lattice.positions import numbers_at, unit_cell_centres
 from ...geometry.lattice.rim import DEGREE
+from ...geometry.lattice.shifts import shifts_of
+from ...parallel.stack import is_installed
 from ..abilities import CoreField, FieldEngine
-from ..base import DirichletCore, Snapshot
+from ..base import DirichletCore, Snapshot, UnitCells
 from ..problem import CellProblem
+from ..traces import Traces, traces_on
 from .fields import nodal_field
 
 if TYPE_CHECKING:
     from .cell import Cell
+
+
+def _project(traces: Traces, ends: Array, values: Array) -> Array:
+    """The L² projection onto traces of values (l, e, 3, c), on edges with nodes at `ends` (e, 3, 2)."""
+    along, weights = quadrature("interval", DEGREE + 2)
+    shapes, lengths = interval(3).values(along), np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+    weighted = (shapes @ values) * np.outer(lengths, weights)[..., None]
+    moments = weighted.reshape(len(values), -1) @ traces.evaluation((shapes @ ends).reshape(-1, 2))
+    return np.linalg.solve(traces.mass, moments.T).T
 
 
 class FemEngine(FieldEngine):
@@ -29,6 +43,11 @@ class FemEngine(FieldEngine):
     @classmethod
     def accepts(cls, problem: CellProblem, cells: Array) -> Array:
         return np.full(len(cells), problem.geometry.can_mesh)
+
+    @classmethod
+    def cost_of(cls, problem: CellProblem) -> float:
+        """Without DOLFINx, it is the last resort."""
+        return cls.cost if is_installed("dolfinx") else np.inf
 
     def start(self) -> None:
         start_petsc(self.resources.world)
@@ -60,16 +79,33 @@ class FemEngine(FieldEngine):
                 core.side_nodes(np.flatnonzero(core.twins < 0)),
             )
             nodal -= (core.node_areas() @ nodal)[:, None] / area
-            result.trace[index] = self._project(core.points[edges], nodal[:, edges])
+            result.trace[index] = _project(self.problem.traces, core.points[edges], nodal[:, edges])
         return result
 
-    def _project(self, ends: Array, values: Array) -> Array:
-        """The L² projection onto traces of values (l, e, 3, c), on edges with nodes at `ends` (e, 3, 2)."""
-        (along, weights), traces = quadrature("interval", DEGREE + 2), self.problem.traces
-        shapes, lengths = interval(3).values(along), np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
-        weighted = (shapes @ values) * np.outer(lengths, weights)[..., None]
-        moments = weighted.reshape(len(values), -1) @ traces.evaluation((shapes @ ends).reshape(-1, 2))
-        return np.linalg.solve(traces.mass, moments.T).T
+    def unit_cells(self, cells: Array) -> UnitCells:
+        return UnitCells(*map(np.array, zip(*(self._unit_cells(self.mesh(cell)) for cell in cells))))
+
+    def _unit_cells(self, mesh: CellMesh) -> UnitCells:
+        cell, window, physics, elements = self.cell(mesh), self.problem.window, self.problem.physics, mesh.elements
+        shifts, loads = shifts_of(window), len(physics.loads)
+        nodal = cell.periodic().reshape(loads, len(elements.points), -1)
+        steps = np.floor(elements.points[elements.corners].mean(axis=1) + window.size / 2).astype(int)
+        owner, weights = numbers_at(steps, window.size), elements.weights[..., None]
+        strains = np.stack([elements.derivatives(physics.gradient, own, elements.quadrature) for own in nodal], axis=-1)
+        fluxes = cell.laws @ (weights[..., None] * (np.eye(loads) + strains)).sum(axis=1)
+        means = np.stack(
+            [(weights * elements.interpolate(own, elements.quadrature)).sum(axis=1) for own in nodal], axis=1
+        )
+        sides = np.flatnonzero((elements.twins < 0) | (owner[elements.twins // 3] != np.repeat(owner, 3)))
+        edges, centres = elements.side_nodes(sides), unit_cell_centres(window.size).reshape(-1, 2)
+        boundaries = [
+            _project(traces_on(window.unit_cell.rim, physics), elements.points[own] - centre, nodal[:, own])
+            for number, centre in enumerate(centres)
+            for own in [edges[owner[sides // 3] == number]]
+        ]
+        skeleton = np.stack(boundaries, axis=1).reshape(loads, shifts.count, -1, nodal.shape[2])[:, :, shifts.stored]
+        fluxes, means = (sums_at(owner, own, shifts.count) for own in (fluxes, means))
+        return UnitCells(fluxes.transpose(2, 0, 1), skeleton, means.swapaxes(0, 1))
 
     def _on_sides(self, cell: "Cell") -> Array:
         """(outer, trace size): from a trace to the unknowns on the sides of a core."""

@@ -7,9 +7,14 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ...aliases import Array
+from ...geometry.lattice.positions import unit_cell_centres
 from ...geometry.lattice.rim import DEGREE
+from ...geometry.lattice.shifts import shifts_of
+from ...geometry.lattice.window import Window
 from ..abilities import VoxelField
+from ..base import UnitCells
 from ..problem import CellProblem
+from ..traces import Traces, traces_on
 from .volume import Loading, Volume
 
 
@@ -32,15 +37,6 @@ def box_means(volume: Volume, nodal: Array, load: Array, boxes: Array) -> Array:
     return volume.team.add(sums) / np.ptp(boxes, axis=1).prod(axis=1)[:, None, None]
 
 
-def _core_mean(volume: Volume, nodal: Array, load: Array, edges: Array) -> Array:
-    """(r,): of the fluxes in a square of a plane grid. Its `edges` (2,) may cut voxels."""
-    starts, total = np.arange(volume.grid.shape[0]), np.zeros(len(load))
-    shares = np.maximum(np.minimum(edges[1], starts + 1) - np.maximum(edges[0], starts), 0) / np.ptp(edges)
-    for planes, _, fluxes in volume.fields(nodal, load):
-        total += fluxes[:, :, 0] @ shares @ shares[volume.planes.start :][planes]
-    return volume.team.add(total)
-
-
 def voxel_fields(volume: Volume, nodal: Array, loading: Loading, loads: int) -> Iterator[VoxelField]:
     slope = np.linalg.pinv(volume.gradient.reshape(len(loading.load), -1)) @ loading.load
     slope, (_, height, width) = slope.reshape(volume.gradient.shape[1:]), volume.operator.inner
@@ -56,16 +52,63 @@ def voxel_fields(volume: Volume, nodal: Array, loading: Loading, loads: int) -> 
         yield VoxelField(own, volume.operator.phases[planes, :height, :width], solution, strains[:loads], fluxes)
 
 
+def _cell_means(volume: Volume, nodal: Array, load: Array, window: Window) -> tuple[Array, Array]:
+    """Of the fluxes (N, r) and of the fluctuation (N, c), over each unit cell."""
+    count, split = volume.grid.shape[0] // window.size, (window.size, -1) * (window.dimension - 1)
+    fluxes, means = (np.zeros((window.size, width, *split[::2])) for width in (len(load), nodal.shape[1]))
+
+    def add(total: Array, planes: Array, values: Array) -> None:
+        tiles = values.reshape(*values.shape[:2], *[size for _ in split[::2] for size in (window.size, count)])
+        for axis in range(3, tiles.ndim, 2)[::-1]:
+            tiles = tiles.sum(axis=axis, dtype=float)
+        np.add.at(total, planes // count % window.size, tiles / count**window.dimension)
+
+    for planes, _, own in volume.fields(nodal, load):
+        numbers, corners = (
+            volume.planes.start + np.arange(planes.start, planes.stop),
+            nodal[planes.start : planes.stop + 1],
+        )
+        add(fluxes, numbers, own.swapaxes(0, 1))
+        corners = corners[1:] + corners[:-1]
+        for axis in (2, 3):
+            corners = corners + np.roll(corners, -1, axis)
+        add(means, numbers, corners * (volume.length / 8))
+    both = volume.team.add(
+        np.moveaxis(np.concatenate([fluxes, means], axis=1), 1, -1).reshape(-1, fluxes.shape[1] + means.shape[1])
+    )
+    return both[:, : len(load)], both[:, len(load) :]
+
+
+def _on_rim(volume: Volume, nodal: Array, traces: Traces, window: Window, centres: Array) -> Array:
+    """(k, trace size): on the boundaries of the cores of `window` that have these centres (k, d)."""
+    if window.dimension == 3:
+        return volume.interpolate(nodal, (centres[:, None] + traces.points).reshape(-1, 3)).reshape(len(centres), -1)
+    pieces, (along, weights) = round(1 / volume.length), legendre.leggauss(DEGREE // 2 + 1)
+    arc = (np.arange(4 * window.core * pieces)[:, None] + (along + 1) / 2).ravel() / pieces
+    values = volume.interpolate(nodal, (centres[:, None] + window.rim.point_at(arc)).reshape(-1, 2))
+    shapes = window.rim.shape_functions(arc).T * np.resize(weights, len(arc)) / (2 * pieces)
+    return np.linalg.solve(
+        traces.mass, (shapes @ values.reshape(len(centres), len(arc), -1)).reshape(len(centres), -1).T
+    ).T
+
+
 def seen_from_core(problem: CellProblem, volume: Volume, nodal: Array, load: Array) -> tuple[Array, Array]:
     """Of a lattice's window: the trace, less the fluctuation's mean over the core, and the core's mean fluxes."""
-    window, traces, count = problem.window, problem.traces, volume.grid.shape[0]
-    edges = count / 2 * (1 + np.array([-1, 1]) * window.core / window.size)
-    fluxes = _core_mean(volume, nodal, load, edges)
-    pieces = -(-count // window.size)
-    along, weights = legendre.leggauss(DEGREE // 2 + 1)
-    arc = (np.arange(4 * window.core * pieces)[:, None] + (along + 1) / 2).ravel() / pieces
-    centres = (np.arange(window.core * pieces) + 0.5) / pieces - window.core / 2
-    mean = volume.interpolate(nodal, np.stack(np.meshgrid(centres, centres), axis=-1).reshape(-1, 2)).mean(axis=0)
-    values = volume.interpolate(nodal, window.rim.point_at(arc)) - mean
-    moments = window.rim.shape_functions(arc).T @ (np.resize(weights, len(arc))[:, None] * values) / (2 * pieces)
-    return np.linalg.solve(traces.mass, moments.ravel()), fluxes
+    window, traces = problem.window, problem.traces
+    fluxes, mean = (own[shifts_of(window).cores[0]].mean(axis=0) for own in _cell_means(volume, nodal, load, window))
+    trace = _on_rim(volume, nodal, traces, window, np.zeros((1, window.dimension)))[0]
+    return trace - np.tile(mean, len(traces.points)), fluxes
+
+
+def seen_from_unit_cells(problem: CellProblem, volume: Volume, nodal: Array, load: Array) -> UnitCells:
+    """For one window and one load."""
+    window, shifts = problem.window, shifts_of(problem.window)
+    fluxes, means = _cell_means(volume, nodal, load, window)
+    centres = unit_cell_centres(window.size, window.dimension).reshape(shifts.count, -1)
+    if window.dimension == 3:
+        steps = np.round((shifts.stored_points + window.size / 2) / volume.length).astype(int)
+        plane, is_own = steps[..., 2] - volume.planes.start, np.isin(steps[..., 2], volume.nodes_along(0))
+        skeleton = nodal[plane * is_own, :, steps[..., 1], steps[..., 0]] * is_own[..., None]
+        return UnitCells(fluxes, volume.team.add(skeleton * volume.length), means)
+    boundaries = _on_rim(volume, nodal, traces_on(window.unit_cell.rim, problem.physics), window.unit_cell, centres)
+    return UnitCells(fluxes, boundaries.reshape(shifts.count, -1, nodal.shape[1])[:, shifts.stored], means)

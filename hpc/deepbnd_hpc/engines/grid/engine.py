@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...parallel.team import Team
 from ...physics.material import Material
 from ..abilities import VoxelEngine, VoxelField
-from ..base import DirichletCore, Resources, Snapshot
+from ..base import DirichletCore, Resources, Snapshot, UnitCells
 from ..problem import CellProblem
 
 if TYPE_CHECKING:
@@ -90,18 +90,22 @@ class GridEngine(VoxelEngine):
         grid = geometry.grid(cell, resources.resolution)
         if condition == "linear" and min(grid.shape) < 2:
             raise InputError("the linear condition holds every node of a grid that is one voxel thick")
-        is_small = prod(grid.shape) <= _SMALL
+        # A solid lattice is solved by the thousand, and its core need be no more exact than its window.
+        is_solid_lattice = is_local and geometry.has_window and geometry.dimension == 3
+        size = prod((geometry.grid(np.zeros(geometry.shape), resources.resolution) if is_solid_lattice else grid).shape)
+        is_small = size <= _SMALL
         accuracy = resources.accuracy or (LOCAL_ACCURACY if is_local else ACCURACY)
         # Inverting the compliance of a free cell magnifies its error.
         tolerance = max(accuracy**2, 1e-12) if is_local else accuracy / (5 if condition == "traction" else 1)
-        is_single = _is_single(problem.material, resources) and not (is_small or is_local or geometry.is_scaled)
+        is_single = _is_single(problem.material, resources) and not (is_small or geometry.is_scaled)
+        is_single &= not is_local or (is_solid_lattice and accuracy >= LOCAL_ACCURACY)
         smooth = SMOOTH_HOURGLASS if problem.material.moduli.all() else POROUS_HOURGLASS
         hourglass = resources.hourglass or (smooth if geometry.is_smooth else 1.0)
         team = self._team if can_split(grid, self._team.size) else Team()
         volume = peers.together(
             lambda: Volume(team, problem, cell, grid, condition, hourglass, np.float32 if is_single else np.float64)
         )
-        spare = 0 if resources.accuracy else min(30, int(_SPARE_WORK / prod(grid.shape)))
+        spare = 0 if resources.accuracy else min(30, int(_SPARE_WORK / size))
         goal = Goal(tolerance, 1e-15 if is_small else 3e-5, spare)
         try:
             yield UnitLoads(volume, peers, goal, resources, self._description(cell, condition, is_local))
@@ -139,6 +143,19 @@ class GridEngine(VoxelEngine):
             result.trace[index] = [trace for trace, _ in found]
             result.response[index] = np.transpose([fluxes for _, fluxes in found])
         return result
+
+    def unit_cells(self, cells: Array) -> UnitCells:
+        from .cores import seen_from_unit_cells
+
+        problem, (rows, count), found = self.problem, self.problem.physics.response_shape, []
+        for cell in cells:
+            with self._unit_loads(cell, "periodic", True) as loads:
+                by_load = loads.each(
+                    list(range(count)),
+                    lambda row, w, _: seen_from_unit_cells(problem, loads.volume, w, np.eye(rows)[row]),
+                )
+            found.append(list(zip(*by_load)))
+        return UnitCells(*map(np.array, zip(*found)))
 
     def dirichlet(self, cores: Array) -> DirichletCore:
         """The solution under each row's own load is its adjoint, so its reactions are that flux's sensitivity."""

@@ -113,6 +113,7 @@ def relax(volume: Volume, nodal: Array, loading: Loading, goal: Goal, tell: Call
     for _ in range(_RESTARTS + 1):
         expected, iterations = _descend(volume, nodal, energy, floor, goal, iterations, tell)
         energy, fluxes = volume.unbalance(nodal, loading)
-        if abs(energy - expected) <= max(goal.tolerance / 4, 1e-12) * max(abs(energy), floor):
+        noise = 1e-12 if nodal.dtype == np.float64 else 1e-6
+        if abs(energy - expected) <= max(goal.tolerance / 4, noise) * max(abs(energy), floor):
             return Relaxed(energy, fluxes, iterations)
     raise SolveError(f"round-off keeps the grid from an error of {goal.tolerance:.1e}; raise micro.accuracy")

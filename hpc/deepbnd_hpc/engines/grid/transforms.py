@@ -28,8 +28,8 @@ class Transform(ABC):
     @abstractmethod
     def backward(self, spectrum: Array) -> Array: ...
 
-    def close(self) -> None:
-        self.frequencies = ()
+    def close(self) -> None:  # noqa: B027
+        """Free what it holds of MPI."""
 
     def angles(self) -> list[Array]:
         if self.condition == "periodic":
@@ -60,6 +60,25 @@ class WholeTransform(Transform):
         if self.condition == "periodic":
             return fft.irfftn(spectrum, self.shape, overwrite_x=True)
         return (fft.idstn if self.condition == "linear" else fft.idctn)(spectrum, 1, overwrite_x=True)
+
+
+class SmallSines(WholeTransform):
+    """Along few nodes, a product with the matrix of the sines is quicker than a fast transform."""
+
+    MOST = 64
+
+    def __init__(self, shape: tuple[int, ...], dtype: type) -> None:
+        super().__init__("linear", shape)
+        sines = (np.sin(np.outer(angles, np.arange(1, len(angles) + 1))) for angles in self.angles())
+        self._matrices: list[Array] = [(own * np.sqrt(2 / (len(own) + 1))).astype(dtype) for own in sines]
+
+    def forward(self, values: Array) -> Array:
+        for matrix in self._matrices:
+            values = values.reshape(len(matrix), -1).T @ matrix
+        return values.reshape(self.shape)
+
+    def backward(self, spectrum: Array) -> Array:
+        return self.forward(spectrum)
 
 
 class SplitTransform(Transform):

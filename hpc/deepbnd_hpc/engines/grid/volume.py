@@ -18,7 +18,7 @@ from .laws import reference_law, squared
 from .operator import Operator
 from .preconditioners import AnyPreconditioner, Preconditioner, aligned, suits_fftw
 from .symbol import Symbol
-from .transforms import SplitTransform, Transform, WholeTransform
+from .transforms import SmallSines, SplitTransform, Transform, WholeTransform
 
 _VOXELS_AT_A_TIME = 2**18
 
@@ -79,6 +79,8 @@ class Volume:
         transform: Transform = WholeTransform(self.condition, free)
         if self.team.size > 1:
             transform = SplitTransform(self.condition, free, self.team, self.dtype)
+        elif self.condition == "linear" and max(free) <= SmallSines.MOST:
+            transform = SmallSines(free, self.dtype)
         start, stop = transform.planes.start, transform.planes.stop
         if self.condition == "linear":
             start, stop = start + (start > 0), stop + 1 + (stop == free[0])

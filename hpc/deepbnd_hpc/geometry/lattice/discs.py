@@ -21,7 +21,9 @@ class Discs(Family):
         if not 0 < low < high:
             raise InputError(f"radius must be [low, high] with 0 < low < high, not {list(self.radius)}")
         if high > 0.5 - MARGIN:
-            raise InputError(f"radius {high} makes neighbouring discs touch or overlap; the limit is {0.5 - MARGIN}")
+            raise InputError(
+                f"radius {high} makes neighbouring {self.name} touch or overlap; the limit is {0.5 - MARGIN}"
+            )
 
     @property
     def bounds(self) -> Array:

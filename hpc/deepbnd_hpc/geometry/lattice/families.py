@@ -8,9 +8,10 @@ from ...errors import InputError, nearest
 from .discs import Discs
 from .ellipses import Ellipses
 from .family import Family
+from .spheres import Spheres
 
 FamilyType = TypeVar("FamilyType", bound=type[Family])
-_FAMILIES: dict[str, type[Family]] = {"discs": Discs, "ellipses": Ellipses}
+_FAMILIES: dict[str, type[Family]] = {"discs": Discs, "ellipses": Ellipses, "spheres": Spheres}
 
 
 def register_family(family: FamilyType) -> FamilyType:

@@ -24,6 +24,7 @@ class Family(ABC):
 
     name: ClassVar[str]
     columns: ClassVar[tuple[str, ...]]
+    dimension: ClassVar[int] = 2
 
     @property
     @abstractmethod

@@ -66,6 +66,11 @@ class Rim:
         values, weights = self._quadrature
         return values.T @ (weights[:, None] * values)
 
+    @property
+    def weights(self) -> Array:
+        """(nodes,): the integral of each node's function."""
+        return self.mass.sum(axis=1)
+
     @cached_property
     def mean_slopes(self) -> Array:
         """(2, nodes): from nodal values to the mean gradient over the core, by the divergence theorem."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...aliases import Array
-from ..particles.coverage import ball_coverage
+from ..particles.coverage import ball_coverage, octant_volumes
 from ..particles.voxelising import SLIVER, directions
 from ..voxels import CutVoxels, Grid, Voxels
 from .discs import Discs
@@ -64,3 +64,21 @@ def lattice_voxels(family: Family, cells: Array, grid: Grid, slab: slice) -> Vox
     whole = covered > 1 - SLIVER
     cut = (covered > SLIVER) ^ whole
     return Voxels(whole.astype(np.uint16), cut=CutVoxels(np.flatnonzero(cut), covered[cut], directions(normals[cut])))
+
+
+def sphere_voxels(cells: Array, grid: Grid, slab: slice) -> Voxels:
+    """Of cells (layers, rows, columns, 1). The eight corners of a unit cell are alike, so one is computed."""
+    (start, stop, _), count = slab.indices(grid.shape[0]), grid.shape[0] // len(cells)
+    layers, planes = cells[start // count : -(-stop // count), ..., 0], np.arange(count + 1) / count - 0.5
+    radii, which = np.unique(layers, return_inverse=True)
+    half, mirror = np.maximum(planes[count // 2 :], 0), np.abs(2 * np.arange(count) - count + 1) // 2
+    # Where a voxel lies across the centre, its half counts twice.
+    widths = np.diff(half)
+    corners = octant_volumes(half, radii) / (widths[:, None, None] * widths[:, None] * widths)
+    tiles = corners[:, mirror][:, :, mirror][..., mirror][which.reshape(layers.shape)]
+    covered = tiles.transpose(0, 3, 1, 4, 2, 5).reshape(-1, *grid.shape[1:])[start % count :][: stop - start]
+    whole = covered > 1 - SLIVER
+    cut = np.flatnonzero((covered > SLIVER) ^ whole)
+    steps = np.column_stack(np.unravel_index(cut, covered.shape)) + [start, 0, 0]
+    normals = directions(steps[:, ::-1] % count - (count - 1) / 2)
+    return Voxels(whole.astype(np.uint16), cut=CutVoxels(cut, covered.ravel()[cut], normals))

@@ -1,4 +1,4 @@
-"""A family on a square window of unit cells, with its central core."""
+"""A family on a square or cubic window of unit cells, with its central core."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,17 +10,19 @@ from ...blocks import blocks
 from ...errors import InputError
 from ...notices import warn
 from ..base import CellMesh, RoundInclusions
-from ..symmetry import SYMMETRIES
+from ..symmetry import OF_THE_CUBE, SYMMETRIES
 from ..voxels import Grid, Voxels
+from .cube_rim import cube_rim_of
 from .discs import Discs
 from .families import make_family
 from .family import Family
 from .meshing import mesh_lattice
 from .positions import cell_sources
-from .rim import Rim, rim_of
-from .voxelising import VOXELS_PER_UNIT_CELL, lattice_voxels
+from .rim import rim_of
+from .spheres import Spheres
+from .voxelising import VOXELS_PER_UNIT_CELL, lattice_voxels, sphere_voxels
 
-MAX_SIZE = 32
+MAX_SIZE = {2: 32, 3: 12}
 _TINY_AREA = 1e-3
 
 
@@ -28,15 +30,14 @@ _TINY_AREA = 1e-3
 class Window(RoundInclusions):
     """A square of `size` × `size` unit cells with an inclusion in each, averaged over its central `core` × `core`.
 
-    A cell is an array (size, size, p), with the rows from the bottom. The origin is the centre.
+    A cell is an array (size, size, p), with the rows from the bottom. In 3D it is (size, size, size, p), with z
+    first. The origin is the centre.
     """
 
     family: Family = Discs()
     size: int = 6
     core: int = 2
 
-    dimension = 2
-    symmetries = SYMMETRIES
     has_window = True
     can_voxelise = True
 
@@ -46,31 +47,51 @@ class Window(RoundInclusions):
                 f"window {self.size} cannot have a central core {self.core}: "
                 "1 ≤ core ≤ window is needed, and their difference must be even"
             )
-        if self.size > MAX_SIZE:
-            raise InputError(f"window {self.size} is past the limit of {MAX_SIZE}")
+        if self.size > MAX_SIZE[self.dimension]:
+            raise InputError(f"window {self.size} is past the limit of {MAX_SIZE[self.dimension]}")
 
     @property
-    def shape(self) -> tuple[int, int, int]:
-        return self.size, self.size, len(self.family.columns)
+    def dimension(self) -> int:
+        return self.family.dimension
+
+    @property
+    def symmetries(self) -> list[Array]:  # type: ignore[override]
+        return SYMMETRIES if self.dimension == 2 else OF_THE_CUBE
+
+    @property
+    def can_mesh(self) -> bool:
+        return self.dimension == 2
+
+    @property
+    def prefers_voxels(self) -> bool:  # type: ignore[override]
+        return self.dimension == 3
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return *(self.size,) * self.dimension, len(self.family.columns)
+
+    @property
+    def unit_cell(self) -> "Window":
+        return Window(self.family, 1, 1)
 
     @property
     def column_names(self) -> list[str]:
-        return [f"{name}{cell + 1}" for cell in range(self.size**2) for name in self.family.columns]
+        return [f"{name}{cell + 1}" for cell in range(self.size**self.dimension) for name in self.family.columns]
 
     def cores(self, cells: Array) -> Array:
         """(n, size, size, p) → (n, core, core, p)."""
         ring = (self.size - self.core) // 2
-        return cells[:, ring : ring + self.core, ring : ring + self.core]
+        return cells[(slice(None), *[slice(ring, ring + self.core)] * self.dimension)]
 
     @property
-    def rim(self) -> Rim:
-        return rim_of(self.core)
+    def rim(self) -> Any:
+        return cube_rim_of(self.core, self.family.voxels) if isinstance(self.family, Spheres) else rim_of(self.core)
 
     def in_core(self, points: Array) -> Array:
         return np.abs(points).max(axis=-1) < self.core / 2
 
     def fractions(self, cores: Array) -> Array:
-        inclusion = self.family.area(cores).mean(axis=(1, 2))
+        inclusion = self.family.area(cores).mean(axis=tuple(range(1, 1 + self.dimension)))
         return np.stack([1 - inclusion, inclusion], axis=1)
 
     def mesh(self, cell: Array, size: float) -> CellMesh:
@@ -78,23 +99,25 @@ class Window(RoundInclusions):
 
     def grid(self, cell: Array, resolution: int | None) -> Grid:
         """`resolution` counts along the whole window, so a core has the same voxels alone as within it."""
-        pixels = VOXELS_PER_UNIT_CELL if resolution is None else -(-resolution // self.size)
-        return Grid((pixels * len(cell), pixels * cell.shape[1]), (1 / pixels, 1 / pixels))
+        usual = self.family.voxels if isinstance(self.family, Spheres) else VOXELS_PER_UNIT_CELL
+        pixels = usual if resolution is None else -(-resolution // self.size)
+        return Grid(tuple(pixels * count for count in cell.shape[:-1]), (1 / pixels,) * self.dimension)
 
     def voxels(self, cell: Array, grid: Grid, slab: slice) -> Voxels:
-        return lattice_voxels(self.family, cell, grid, slab)
+        return lattice_voxels(self.family, cell, grid, slab) if self.dimension == 2 else sphere_voxels(cell, grid, slab)
 
     def transform(self, cells: Array, turn: Array) -> Array:
         """Cells (n, size, size, p) turned or mirrored about their centre."""
-        count, size, _, width = cells.shape
-        order = cell_sources(size, tuple(turn.flat))
-        return self.family.transform(cells.reshape(count, size * size, width)[:, order], turn).reshape(cells.shape)
+        order = cell_sources(cells.shape[1], tuple(turn.flat))
+        return self.family.transform(cells.reshape(len(cells), len(order), cells.shape[-1])[:, order], turn).reshape(
+            cells.shape
+        )
 
     def typical_cells(self) -> Array:
         """Uniform windows at both ends and in the middle of the sampled range, to ask engines about."""
         low, high = self.family.bounds
         inclusions = np.array([low, self.family.from_unit(np.full(len(low), 0.5)), high])
-        return np.broadcast_to(inclusions[:, None, None], (3, *self.shape))
+        return np.broadcast_to(inclusions.reshape(3, *[1] * self.dimension, -1), (3, *self.shape))
 
     def first_fault(self, cells: Array) -> tuple[int, int, str] | None:
         """The cell, the column and the reason of a parameter that makes no valid geometry."""
@@ -109,7 +132,7 @@ class Window(RoundInclusions):
 
     def warn_of_slips(self, cells: Array) -> None:
         """Valid inclusions (..., p) that look as if they were given in other units."""
-        inclusions = cells.reshape(-1, self.shape[2])
+        inclusions = cells.reshape(-1, self.shape[-1])
         some = [inclusions[rows] for rows in blocks(len(inclusions), 2**16)]
         if some and all(self.family.area(block).max() < _TINY_AREA for block in some):
             warn(
@@ -124,7 +147,7 @@ class Window(RoundInclusions):
         """(n,): which cells have a parameter outside the sampled range."""
         outside = np.zeros(len(cells), dtype=bool)
         for rows in blocks(len(cells)):
-            outside[rows] = self.family.outside_range(cells[rows]).any(axis=(1, 2, 3))
+            outside[rows] = self.family.outside_range(cells[rows]).any(axis=tuple(range(1, cells.ndim)))
         return outside
 
     def first_outside(self, cells: Array) -> tuple[int, int, str] | None:
@@ -134,14 +157,14 @@ class Window(RoundInclusions):
             return None
         cell = int(outside.argmax())
         column = int(self.family.outside_range(cells[cell]).argmax())
-        low, high = self.family.bounds[:, column % self.shape[2]]
+        low, high = self.family.bounds[:, column % self.shape[-1]]
         return cell, column, f"outside the trained range [{low:g}, {high:g}] (cells outside it: {outside.sum()})"
 
     def as_cells(self, values: Array) -> tuple[Array, tuple[int, ...]]:
         """Cells (n, size, size, p) from grids or flat rows, and the shape of their leading axes."""
-        size, _, width = self.shape
-        forms = [(size, size), self.shape] if width == 1 else [self.shape, (size * size, width)]
-        for form in (*forms, (size * size * width,)):
+        size, count, width = self.size, self.size**self.dimension, self.shape[-1]
+        forms = [self.shape[:-1], self.shape] if width == 1 else [self.shape, (count, width)]
+        for form in (*forms, (count * width,)):
             if values.shape[-len(form) :] == form:
                 return values.reshape(-1, *self.shape), values.shape[: -len(form)]
         raise InputError(

@@ -32,6 +32,13 @@ def _volume_beyond(a: Array, b: Array, c: Array) -> Array:
     return volume
 
 
+def octant_volumes(planes: Array, radii: Array) -> Array:
+    """(radii, k, k, k): the parts of spheres between the same `planes` along each axis, none of which is negative."""
+    along = np.minimum(1, planes / radii[:, None])
+    parts = _volume_beyond(along[:, :, None, None], along[:, None, :, None], along[:, None, None])
+    return np.abs(np.diff(np.diff(np.diff(parts, axis=1), axis=2), axis=3)) * radii[:, None, None, None] ** 3
+
+
 def ball_coverage(planes: Sequence[Array], radius: float, voxel_volume: float) -> Array:
     """Of the voxels between ascending `planes` along each axis, measured from the ball's centre."""
     # The closed form holds within one orthant, so the voxels around the centre's planes are split there.

@@ -32,9 +32,8 @@ def unfolded(mesh: Solid, path: Path) -> Solid:
         mesh, is_straightened = type(mesh)(points, mesh.cells), is_straightened | folded
     if is_straightened.any() and not inverted(mesh).any():
         centre = mesh.points[mesh.corners[is_straightened.argmax()]].mean(axis=0)
-        warn(
-            f"{path}: {is_straightened.sum():,} curved element(s) folded over, as at {place(centre)}, and are made straight"
-        )
+        count = is_straightened.sum()
+        warn(f"{path}: {count:,} curved element(s) folded over, as at {place(centre)}, and are made straight")
     return mesh
 
 

@@ -34,6 +34,7 @@ class Elasticity(Physics):
     name = "elasticity"
     synonyms = ("elastic", "mechanics", "mechanical")
     keys = (*STIFFNESS, *EXPANSION)
+    unscaled_keys = (*(key for key in STIFFNESS if key.startswith("poisson")), *EXPANSION)
     default_phases = {"matrix": {"young": 1.0, "poisson": 0.3}, "inclusion": {"young": 10.0, "poisson": 0.3}}
     matrix_name, matrix_symbol = "tangent", "C"
     solution_name, load_name, flux_name, intensity_name = "displacement", "strain", "stress", "von_mises"

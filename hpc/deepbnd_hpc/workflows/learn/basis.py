@@ -9,7 +9,8 @@ from ...surrogate.basis import Basis
 from ...surrogate.model_file import stored_problem
 from ...surrogate.views import learned_loads
 from ...training.bases import compute_basis
-from .snapshots import read_sets, training_sets
+from .sets import training_sets
+from .snapshots import read_sets
 
 FILE = "basis.h5"
 

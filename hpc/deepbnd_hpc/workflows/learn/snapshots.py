@@ -1,13 +1,15 @@
 """The first stage: sample the cells, and solve the periodic window of each under every load."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...aliases import Array
+from ...engines.base import Responder, UnitCells
 from ...engines.choice import Choice
-from ...geometry.lattice.sampling import PATTERNS, latin_hypercube, patterned, structured
+from ...geometry.lattice.shifts import shifts_of
 from ...io.hdf5 import reading
 from ...parallel.memory import check_memory
 from ...parallel.team import Team
@@ -16,6 +18,7 @@ from ...runtime.job import Job
 from ...runtime.stages import Inputs, Stage
 from ...runtime.sweep import FAILURES, Sweep
 from ...settings.configuration import Settings
+from .sets import Engines, contrasts, sample, set_sizes
 
 FILE = "snapshots.h5"
 
@@ -27,10 +30,11 @@ def engines_of(job: Job) -> Choice:
 
 def stage(job: Job) -> Stage:
     settings, choice = job.settings, engines_of(job)
+    uses_shifts = settings.training.uses_shifts
     meshing = settings.micro.model_dump(include={"mesh_size"} & set(choice.for_all.settings))
     keyed = {
         "microstructure": settings.window.to_dict(),
-        "dataset": settings.dataset.model_dump(),
+        "dataset": settings.sets.model_dump(exclude_none=True) | ({"shifts": True} if uses_shifts else {}),
         "material": settings.lattice_material.to_dict(),
         "micro": {"engine": choice.for_all.name} | meshing,
     }
@@ -38,28 +42,18 @@ def stage(job: Job) -> Stage:
     return Stage("snapshots", (FILE, f"{FILE}.partial*", FAILURES), inputs, precious=True)
 
 
-def set_sizes(settings: Settings) -> dict[str, int]:
-    sizes = settings.dataset.model_dump(include={"train", "validation", "test", "structured"})
-    return {name: n for name, n in (sizes | dict.fromkeys(PATTERNS, settings.dataset.patterns)).items() if n}
-
-
-def training_sets(settings: Settings) -> list[str]:
-    """The paper's recipe learns from the Latin hypercube alone."""
-    return ["train", "structured"] if settings.dataset.structured and settings.training.recipe != "paper" else ["train"]
-
-
-def sample(settings: Settings, name: str) -> Array:
-    """The cells of one set. Each set has a seed of its own."""
-    window, count = settings.window, set_sizes(settings)[name]
-    seed = settings.dataset.seed + ["train", "validation", "test", "structured", *PATTERNS].index(name)
-    if name in PATTERNS:
-        return patterned(window, count, name, seed)
-    return (structured if name == "structured" else latin_hypercube)(window, count, seed)
-
-
 def _columns(settings: Settings) -> Columns:
-    loads, size = len(settings.problem.physics.loads), settings.problem.traces.size
-    return {"tangent": ((loads, loads), "<f8"), "trace": ((loads, size), "<f8"), "reactions": ((loads, size), "<f4")}
+    """The window as it is, seen from its core; and all its unit cells, from which any shift of it is put together."""
+    problem = settings.problem
+    (rows, loads), size, each = problem.physics.response_shape, problem.traces.size, len(problem.physics.unknowns)
+    columns: Columns = {"tangent": ((loads, loads), "<f8")}
+    if problem.window.dimension == 2:
+        columns |= {"trace": ((loads, size), "<f8"), "reactions": ((loads, size), "<f4")}
+    if settings.training.uses_shifts:
+        shifts = shifts_of(problem.window)
+        shapes = ((rows,), "<f8"), ((len(shifts.stored), each), "<f4"), ((each,), "<f4")
+        columns |= {name: ((loads, shifts.count, *own), kind) for name, (own, kind) in zip(UnitCells._fields, shapes)}
+    return columns
 
 
 def check_size(job: Job, folder: Path) -> None:
@@ -75,20 +69,30 @@ def check_size(job: Job, folder: Path) -> None:
     job.world.on_root(check_space)
 
 
-def make_snapshots(job: Job, folder: Path, part: tuple[int, int] | None = None) -> None:
-    settings, problem, choice = job.settings, job.settings.problem, engines_of(job)
-    counts, window, engine = set_sizes(settings), problem.window, choice.start(problem, job.resources())
-
-    def solve(cells: Array, *_: Any) -> dict[str, Array]:
+def _solve(settings: Settings, engine: Responder, cells: Array, *_: Any) -> dict[str, Array]:
+    problem, columns = engine.problem, {}
+    if settings.training.uses_shifts:
+        columns = (found := engine.unit_cells(cells))._asdict()
+        trace, response = found.shifted(problem.window, np.zeros(len(cells), int))
+    else:
         trace, response = engine.snapshot(cells)
-        reactions = problem.physics.tangents(engine.dirichlet(window.cores(cells)).reactions) / problem.material.unit
-        return {"tangent": problem.physics.tangents(response), "trace": trace, "reactions": reactions}
+    if problem.window.dimension == 2:
+        reactions = problem.physics.tangents(engine.dirichlet(problem.window.cores(cells)).reactions)
+        columns |= {"trace": trace, "reactions": reactions / problem.material.unit}
+    return columns | {"tangent": problem.physics.tangents(response)}
+
+
+def make_snapshots(job: Job, folder: Path, part: tuple[int, int] | None = None) -> None:
+    settings, choice = job.settings, engines_of(job)
+    counts, window = set_sizes(settings), settings.window
+    solve = Engines(job, choice, list(counts)).each(partial(_solve, settings))
 
     def stored_cells(name: str, rows: slice) -> Array:
         return file.read(f"{name}/parameters", rows).reshape(-1, *window.shape)
 
     def parameters() -> dict[str, Array]:
-        return {f"{name}/parameters": sample(settings, name).reshape(count, -1) for name, count in counts.items()}
+        cells = {f"{name}/parameters": sample(settings, name).reshape(count, -1) for name, count in counts.items()}
+        return cells | {f"{name}/contrast": contrasts(settings, name) for name in counts if settings.dataset.contrast}
 
     sweep = Sweep(job, "snapshots", counts, _columns(settings), choice.batch, stored_cells, solve)
     file = sweep.prepare(folder / FILE, "snapshots", parameters)

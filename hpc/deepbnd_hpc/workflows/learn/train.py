@@ -27,7 +27,8 @@ from ...training.ddp import backend_for, process_group
 from ...training.devices import choose_device
 from ..model_choice import load_model
 from .basis import read_bases
-from .snapshots import engines_of, read_sets, set_sizes, training_sets
+from .sets import set_sizes, training_sets
+from .snapshots import engines_of, read_sets
 
 if TYPE_CHECKING:
     from ...training.objective import Samples

@@ -42,7 +42,7 @@ class CookStudy:
 
 def check(job: Job) -> None:
     check_paper_physics(job.settings, "the study")
-    divisions, dataset = max(job.settings.study.cook_divisions), job.settings.dataset
+    divisions, dataset = max(job.settings.study.cook_divisions), job.settings.sets
     if 2 * divisions**2 > dataset.validation + dataset.test:
         raise InputError(
             f"study.cook_divisions = {divisions} needs {2 * divisions**2} cells, "

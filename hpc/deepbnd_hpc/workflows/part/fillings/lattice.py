@@ -1,6 +1,7 @@
 """A window of the lattice of [microstructure] in each element, or at each of its quadrature points."""
 
 from dataclasses import dataclass, replace
+from math import prod
 from pathlib import Path
 
 import numpy as np
@@ -36,13 +37,15 @@ def lattice_over(settings: Settings, size: Array, default_rows: int | None = Non
     if micro.lattice is not None:
         lattice = read_lattice(Path(micro.lattice), settings.window)
     elif rows is not None:
-        columns = int(np.ceil(rows * size[0] / size[1] - 1e-9))
-        if rows * columns > MAX_LATTICE:
-            raise InputError(f"a lattice of {rows}×{columns} inclusions is past the limit of {MAX_LATTICE:,}")
-        lattice = random_lattice(settings.window, rows, columns, micro.seed)
+        counts = tuple(int(np.ceil(rows * side / size[1] - 1e-9)) for side in size[::-1])
+        if prod(counts) > MAX_LATTICE:
+            raise InputError(
+                f"a lattice of {'×'.join(map(str, counts))} inclusions is past the limit of {MAX_LATTICE:,}"
+            )
+        lattice = random_lattice(settings.window, counts, micro.seed)
     else:
         return None
-    return lattice, float((size / lattice.shape[1::-1]).max())
+    return lattice, float((size / lattice.shape[-2::-1]).max())
 
 
 def _windows_for(settings: Settings, elements: Array, points: Array, box: Array) -> tuple[Array, Array]:
@@ -52,9 +55,13 @@ def _windows_for(settings: Settings, elements: Array, points: Array, box: Array)
         return np.zeros((0, *window.shape)), np.zeros(shape, int)
     site = np.arange(shape[0] * shape[1]) if micro.per == "point" else np.unique(elements, return_inverse=True)[1]
     count = int(site.max()) + 1
-    if laid := lattice_over(settings, np.ptp(box, axis=0)[:2]):
+    if window.dimension > box.shape[1] and (micro.lattice or micro.lattice_rows):
+        raise InputError(f"a lattice of {window.family.name} can be laid only over a solid part")
+    if laid := lattice_over(settings, np.ptp(box, axis=0)[: window.dimension]):
         centres = sums_at(site, points.reshape(len(site), -1), count) / np.bincount(site)[:, None]
-        cells, which = windows_at(window, laid[0], (centres - box[0])[:, :2] / laid[1], micro.edge_windows)
+        cells, which = windows_at(
+            window, laid[0], (centres - box[0])[:, : window.dimension] / laid[1], micro.edge_windows
+        )
     elif micro.cells is not None:
         cells = read_cells(Path(micro.cells), window).cells
         if len(cells) not in (1, count):

@@ -1,0 +1,1 @@
+"""A network with the form of multiple scattering among the unit cells of a periodic window."""
