@@ -68,11 +68,13 @@ def _add_outputs(command: argparse.ArgumentParser) -> None:
 
 
 def _add_cell_flags(command: argparse.ArgumentParser) -> None:
-    conditions = ("hf", "deepbnd", "periodic", "linear", "traction", "taylor")
+    conditions = ("hf", "deepbnd", "surrogate", "periodic", "linear", "traction", "taylor")
     command.add_argument(
         "--bc", choices=conditions, help="the boundary condition (default: deepbnd or hf; periodic for a whole cell)"
     )
-    command.add_argument("--model", metavar="FILE", help="a trained model (default: the shipped one)")
+    command.add_argument(
+        "--model", metavar="FILE", help="a trained model, or discs, ellipses or spheres (default: the family's)"
+    )
     command.add_argument(
         "--tangent", choices=("macro", "local"), help="per unit macro strain (default), or core strain"
     )

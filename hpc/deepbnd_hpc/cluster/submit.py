@@ -13,7 +13,7 @@ from ..runtime.folder import working_in
 from ..runtime.job import Job
 from ..settings.reading import check_lattice_phases, find_config, load_settings, packaged
 from ..settings.slurm import Resources, SlurmSection
-from ..workflows.learn.run import stages_of
+from ..workflows.learn.run import as_begun, stages_of
 from ..workflows.part.case import lattice_case
 from . import slurm
 
@@ -96,6 +96,7 @@ def submit(config: str, folder: Path, group_size: int, overwrite: bool, dry_run:
     slurm.require_slurm()
     if section.jobs != "fe2":
         # A folder that belongs to another run is refused now, not after the wait in the queue.
+        job = as_begun(job, folder, overwrite)
         stages = stages_of(job, lattice_case(job, check=False) if job.settings.macro else None)
         with working_in(job, folder, "run", stages, len(stages), overwrite):
             pass

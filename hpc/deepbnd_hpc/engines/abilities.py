@@ -81,8 +81,11 @@ class VoxelEngine(Engine):
         """
 
     @abstractmethod
-    def voxel_fields(self, cell: Array, condition: str, load: Array, response: Array) -> Iterator[VoxelField]:
-        """Under one `load` (l,), for a cell with this `response`. Each plane comes on one rank of the group."""
+    def voxel_fields(self, cell: Array, condition: str | Array, load: Array, response: Array) -> Iterator[VoxelField]:
+        """Under one `load` (l,), for a cell with this `response`. Each plane comes on one rank of the group.
+
+        For the core of a lattice, the condition may be a trace (trace size,).
+        """
 
 
 class Resolved(Protocol):

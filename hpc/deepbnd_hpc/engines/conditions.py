@@ -10,11 +10,16 @@ CORE_CONDITIONS = ("periodic", "linear", "traction", "taylor")
 """These keep the core's mean load at the macro load, so both definitions of the tangent agree."""
 
 
+def mean_loads(problem: CellProblem, trace: Array) -> Array:
+    """(n, l, l): ⟨E + B w⟩ over a core with this trace, for each unit load."""
+    return np.eye(trace.shape[1]) + problem.traces.mean_load @ trace.transpose(0, 2, 1)
+
+
 def by_definition(problem: CellProblem, response: Array, trace: Array, definition: str) -> Array:
     """The response per unit macro load ("macro"), or per unit mean load of the core ("local"): ⟨σ⟩ ⟨E + B w⟩⁻¹."""
     if definition == "macro":
         return response
-    return response @ np.linalg.inv(np.eye(trace.shape[1]) + problem.traces.mean_load @ trace.transpose(0, 2, 1))
+    return response @ np.linalg.inv(mean_loads(problem, trace))
 
 
 def respond(engine: Responder, cells: Array, condition: str, definition: str = "macro") -> Array:

@@ -50,6 +50,13 @@ class Traces:
         """(l, size): the mean of B w over the core, which a trace adds to the load."""
         return np.einsum("lcd,dk->lkc", self._physics.gradient, self._rim.mean_slopes).reshape(-1, self.size)
 
+    @cached_property
+    def affine(self) -> Array:
+        """(l, size): the traces, free of rotation, that add a unit to each mean load that can vary."""
+        gradient = self._physics.gradient
+        slopes = np.linalg.pinv(gradient.reshape(len(gradient), -1)).T.reshape(gradient.shape)
+        return np.einsum("lcd,kd->lkc", slopes, self.points).reshape(len(gradient), -1)
+
     def norm(self, traces: Array) -> Array:
         return np.linalg.norm(
             traces @ self.mass_root if self.points.shape[1] == 2 else traces * self.weights**0.5, axis=-1

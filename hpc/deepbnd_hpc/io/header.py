@@ -12,7 +12,8 @@ from .. import __version__
 from ..errors import InputError
 from ..physics.material import make_physics
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The highest that is read. A file states the lowest that describes it, and only scattering models need 2."""
 _PACKAGES = ("numpy", "scipy", "numba", "h5py", "torch", "gmsh", "mpi4py", "petsc4py", "slepc4py", "dolfinx")
 
 
@@ -31,11 +32,11 @@ def package_versions() -> dict[str, str]:
     return {"deepbnd-hpc": __version__, "python": sys.version.split()[0], **{k: v for k, v in found.items() if v}}
 
 
-def make_header(kind: str, settings: dict[str, Any]) -> dict[str, Any]:
+def make_header(kind: str, settings: dict[str, Any], version: int = 1) -> dict[str, Any]:
     physics = make_physics(settings["material"])
     return {
         "format": f"deepbnd-hpc {kind}",
-        "format_version": FORMAT_VERSION,
+        "format_version": version,
         "convention": physics.convention,
         **physics.options(),
         "settings": settings,

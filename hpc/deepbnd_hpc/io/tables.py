@@ -182,12 +182,13 @@ def _by_position(path: Path, rows: list[Row], window: Window) -> CellTable:
                 return numbers_in(path, rows, dict(enumerate(names, 1 + label)), {label % width: "id"}, width)
     if width == len(names):
         return numbers_in(path, rows, dict(enumerate(names)), {}, width)
-    if width * window.size == len(names) and len(rows) % window.size == 0:
+    lines = window.size ** (window.dimension - 1)
+    if width * lines == len(names) and len(rows) % lines == 0:
         return numbers_in(path, rows, {index: str(index + 1) for index in range(width)}, {}, width)
     raise InputError(
         f"{path} has no header {names[0]} to {names[-1]}, and {len(rows)} rows of which the first "
         f"(line {rows[0].line}) has {width} fields; "
-        f"a window of {window.size} needs {len(names)} a row, or a grid of {window.size} rows"
+        f"a window of {window.size} needs {len(names)} a row, or a grid of {lines} rows"
     )
 
 
@@ -239,9 +240,22 @@ def read_cells(path: Path, window: Window) -> CellTable:
     return table
 
 
+def _read_solid_lattice(path: Path, window: Window) -> Array:
+    grid = read_stored_array(path) if array_kind(path) else None
+    if grid is None or grid.ndim < 3 or grid.shape[3:] not in ((), (1,)):
+        raise InputError(f"{path} must be a .npy or HDF5 array of radii with the three axes (z, y, x)")
+    lattice = grid.reshape(*grid.shape[:3], 1)
+    if fault := window.first_fault(lattice.reshape(-1, 1, 1)):
+        place = [int(index) for index in np.unravel_index(fault[0], lattice.shape[:3])]
+        raise InputError(f"{path}, entry {place} = {lattice.ravel()[fault[0]]:g}: {fault[2]}")
+    return lattice
+
+
 def read_lattice(path: Path, window: Window) -> Array:
-    """(rows, columns, p), bottom row first."""
-    parameters = window.shape[2]
+    """(rows, columns, p), bottom row first. A solid lattice has its layers before those."""
+    parameters = window.shape[-1]
+    if window.dimension == 3:
+        return _read_solid_lattice(path, window)
     if array_kind(path):
         grid = read_stored_array(path)
     else:

@@ -25,7 +25,10 @@ def element_array(piece: Piece, cells: Array, name: str, widths: tuple[int, ...]
     found = [name] if name in arrays else [own for own in arrays if name_key(own) == name_key(name)]
     if len(found) != 1:
         there = f"its arrays are: {', '.join(map(repr, list(arrays)[:40]))}" if arrays else "it has none"
-        raise InputError(f"{setting}: the mesh has no array {name!r} with a value for each element; {there}")
+        raise InputError(
+            f"{setting}: the mesh has no array {name!r} with a value for each element; {there}. "
+            "Values at the nodes are not read"
+        )
     values = arrays[found[0]][cells]
     if values.shape[1] not in widths:
         raise InputError(f"{setting}: the array {name!r} has {values.shape[1]} components, and should have {widths[0]}")

@@ -13,6 +13,7 @@ from ..geometry.lattice.rim import rim_of
 from ..geometry.lattice.window import Window
 from ..io.hdf5 import get_settings, read_tree, reading
 from ..surrogate.basis import Basis
+from ..workflows.learn.basis import UNIT_CELL
 from ..workflows.learn.evaluate import CONDITIONS
 from .drawing import COLOURS, panels
 
@@ -24,17 +25,15 @@ def _submodels(tree: dict[str, Any]) -> list[str]:
 
 
 def sample_cells(path: Path) -> Figure:
-    """Windows from the data set, with their cores framed."""
+    """Windows from the data set, with their cores framed. Of spheres, a middle layer is shown."""
     with reading(path, "snapshots") as file:
         window = Window.from_dict(get_settings(file)["microstructure"])
         counts = {"train": 2, "structured": 4} if "structured" in file else {"train": 4}
         shown = [(name, row) for name, count in counts.items() for row in file[name]["parameters"][:count]]
     figure, grid = panels(1, len(shown), 2.1, 2.4)
     for axes, (name, row) in zip(grid.flat, shown):
-        outlines = (
-            window.family.outline(row.reshape(window.shape), np.linspace(0, 1, 48))
-            + unit_cell_centres(window.size)[:, :, None]
-        )
+        layer = row.reshape(window.shape)[(window.size // 2,) * (window.dimension - 2)]
+        outlines = window.family.outline(layer, np.linspace(0, 1, 48)) + unit_cell_centres(window.size)[:, :, None]
         axes.add_collection(PolyCollection(outlines.reshape(-1, 48, 2), color="#44546a"))
         axes.add_patch(
             Rectangle((-window.core / 2,) * 2, window.core, window.core, fill=False, color="#d55e00", linewidth=1.5)
@@ -52,7 +51,7 @@ def volume_fractions(path: Path) -> Figure:
         for name in (name for name in ("train", "validation", "test", "structured") if name in file):
             cells = file[name]["parameters"][:_MOST_CELLS].reshape(-1, *window.shape)
             for axes, part, label in zip(grid.flat, (cells, window.cores(cells)), ("window", "core")):
-                axes.hist(window.family.area(part).mean(axis=(1, 2)), 40, density=True, histtype="step", label=name)
+                axes.hist(window.fractions(part)[:, 1], 40, density=True, histtype="step", label=name)
                 axes.set(xlabel=f"volume fraction of the {label}", ylabel="density")
     grid[0, 0].legend()
     return figure
@@ -70,21 +69,26 @@ def pod_error(path: Path) -> Figure:
 
 
 def first_modes(path: Path) -> Figure:
-    """The first modes, as deformations of the core's boundary."""
+    """The first modes, as deformations of a boundary. Of a cube, a section is shown."""
     tree = read_tree(path, "basis")
-    (figure, grid), boundary = (
-        panels(len(_submodels(tree)), 6, 2, 2.1),
-        rim_of(tree["settings"]["microstructure"]["core"]),
+    names, window = (
+        [UNIT_CELL] if UNIT_CELL in tree else _submodels(tree),
+        Window.from_dict(tree["settings"]["microstructure"]),
     )
-    points = boundary.point_at(np.linspace(0, 4 * boundary.core, 400))
-    for row, name in zip(grid, _submodels(tree)):
+    (figure, grid), boundary = panels(len(names), 6, 2, 2.1), (window.unit_cell if UNIT_CELL in tree else window).rim
+    points = rim_of(boundary.core).point_at(np.linspace(0, 4 * boundary.core, 400))
+    values = boundary.evaluation(np.pad(points, ((0, 0), (0, window.dimension - 2)), constant_values=0.2))
+    for row, name in zip(grid, names):
         for number, (axes, mode) in enumerate(zip(row, tree[name]["modes"]), 1):
-            moved = boundary.evaluation(points) @ mode.reshape(len(boundary.points), -1)
+            moved = values @ mode.reshape(len(boundary.points), -1)
+            # What does not lie in the plane is drawn outwards.
+            is_in_plane = moved.shape[1] > 1 and np.abs(moved[:, :2]).max() > 1e-6 * np.abs(moved).max()
+            moved = (moved[:, :2] if is_in_plane else moved[:, -1:] * points) + 1e-300
             axes.plot(*points.T, color="#bbbbbb")
             axes.plot(*(points + 0.15 * boundary.core * moved / np.abs(moved).max()).T, color=COLOURS["deepbnd"])
             axes.set(
                 aspect="equal",
-                title=f"{name} {number}",
+                title=f"{name.replace('_', ' ')} {number}",
                 xlim=np.array([-0.7, 0.7]) * boundary.core,
                 ylim=np.array([-0.7, 0.7]) * boundary.core,
             )

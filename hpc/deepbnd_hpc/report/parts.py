@@ -63,15 +63,19 @@ def part_fields(folder: Path, case: dict[str, Any]) -> Figure:
     heat flows, the temperature."""
     fields = read_fields(folder / case.get("surface", case["fields"]))
     points, at_points, (words, values, at_nodes) = fields.points, fields.at_points, _intensity(fields)
-    drawn = [(fields, values, words, at_nodes, {"vmin": 0})]
+    drawn = [(fields, values, words, at_nodes, dict[str, Any](vmin=0))]
     if "displacement" in at_points:
         displacement = at_points["displacement"][:, : points.shape[1]]
         size = np.linalg.norm(displacement, axis=1)
         scale = 0.06 * np.ptp(points, axis=0).max() / (size.max() or 1)
         moved = fields._replace(points=points + scale * displacement)
-        drawn.append((moved, size, f"displacement, drawn ×{scale:.2g}", True, {"cmap": "cividis"}))  # type: ignore[dict-item]
+        drawn.append((moved, size, f"displacement, drawn ×{scale:.2g}", True, {"cmap": "cividis"}))
     if "temperature" in at_points:
-        drawn.append((fields, at_points["temperature"], "temperature", True, {"cmap": "coolwarm"}))  # type: ignore[dict-item]
+        low, high = np.min(at_points["temperature"]), np.max(at_points["temperature"])
+        # A uniform temperature must not show its round-off.
+        margin = (high - low <= 1e-9 * abs(high)) * max(1e-3 * abs(high), 1e-9)
+        colours = {"cmap": "coolwarm", "vmin": low - margin, "vmax": high + margin}
+        drawn.append((fields, at_points["temperature"], "temperature", True, colours))
     figure, grid = _grid_for(points, len(drawn))
     for axes, (own, shown, title, at_nodes, options) in zip(grid.flat, drawn):
         figure.colorbar(_paint(axes, own, shown, title, at_nodes, **options), ax=axes, shrink=0.8)

@@ -36,21 +36,23 @@ def _run(summary: Summary) -> Iterator[Table]:
         rows = [[name, *_errors(*errors.values())] for name, errors in summary["trace_error"].items()]
         yield Table("Relative trace error", ["load", "POD", "network", "total"], rows)
         sets = {name: found for name, found in {"test": summary, **summary["patterns"]}.items() if found["cells"]}
-        rows = [
-            [
-                name,
-                *_errors(*found["tangent_error"]["deepbnd"].values()),
-                f"{estimate['coverage']:.1%}",
-                f"{estimate['median_ratio']:.1f}",
+        for bc, key in {"deepbnd": "error_estimate", "surrogate": "surrogate_error_estimate"}.items():
+            rows = [
+                [
+                    name,
+                    *_errors(*found["tangent_error"][bc].values()),
+                    f"{own['coverage']:.1%}",
+                    f"{own['median_ratio']:.1f}",
+                ]
+                for name, found in sets.items()
+                if (own := found.get(key))
             ]
-            for name, found in sets.items()
-            for estimate in [found["error_estimate"]]
-        ]
-        yield Table(
-            "deepbnd and its error estimate",
-            ["cells", "mean error", "worst", "bounded", "median estimate / error"],
-            rows,
-        )
+            head = ["cells", "mean error", "worst", "bounded", "median estimate / error"]
+            yield from [Table(f"{bc} and its error estimate", head, rows)] * bool(rows)
+        if levels := summary.get("by_contrast"):
+            head = ["contrast", "deepbnd", "surrogate", "periodic"]
+            rows = [[level, *_errors(*(found[bc]["mean"] for bc in head[1:]))] for level, found in levels.items()]
+            yield Table("Mean tangent error by contrast", head, rows)
     if "fe2" in summary:
         others, rows = [bc for bc in summary["fe2"] if bc != "hf"], []
         for name, probe in summary["fe2"]["hf"]["probes"].items():

@@ -22,15 +22,15 @@ def duration(seconds: float) -> str:
 
 
 class Progress:
-    def __init__(self, label: str, total: int, shown: bool, done: int = 0) -> None:
+    def __init__(self, label: str, total: int, shown: bool, done: int = 0, patience: float = 3) -> None:
         self._label, self._total, self._shown, self._first = label, total, shown, done
         self._start = time.monotonic()
-        self._next_line, self._spoken = self._start + 3, False
+        self._next_line, self._spoken = self._start + patience, False
         self._bar: Any = None
         if shown and logger.isEnabledFor(logging.INFO) and (sys.stderr.isatty() or os.environ.get("DEEPBND_TERMINAL")):
             from tqdm import tqdm
 
-            self._bar = tqdm(desc=label, total=total, initial=done, delay=1, ncols=100, unit="")
+            self._bar = tqdm(desc=label, total=total, initial=done, delay=patience / 3, ncols=100, unit="")
 
     def update(self, done: int, remark: str = "") -> None:
         now = time.monotonic()
@@ -58,7 +58,7 @@ class SolveProgress:
         self._current: Progress | None = None
 
     def __call__(self, done: float, remark: str) -> None:
-        self._current = self._current or Progress("grid", 100, self._shown)
+        self._current = self._current or Progress("grid", 100, self._shown, patience=10)
         if done < 1:
             self._current.update(max(1, int(100 * done)), remark)
         else:

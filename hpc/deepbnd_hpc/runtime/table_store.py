@@ -19,7 +19,7 @@ from .stages import fingerprint
 
 
 def _stored(material: Material, name: str) -> Array | None:
-    with suppress(InputError), reading(SHIPPED, "model") as file:
+    with suppress(InputError), reading(SHIPPED["discs"], "model") as file:
         if material.same_but_for_units(Material.of_lattice(get_settings(file)["material"])):
             return file["table"][()]
     with suppress(InputError, KeyError):

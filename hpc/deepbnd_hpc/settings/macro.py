@@ -36,7 +36,7 @@ class Support(Section):
     @model_validator(mode="after")
     def _some_component(self) -> "Support":
         if self.x is self.y is self.z is None:
-            raise ValueError("give x, y or both, or in a solid also z")
+            raise ValueError("give the displacements that are held, such as x = 0.0")
         return self
 
 

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from ..errors import InputError
 from ..io.text import read_text
+from ..surrogate.model_file import SHIPPED
 from .configuration import Settings
 from .spelling import unknown_key
 
@@ -85,6 +86,8 @@ def read_config(config: Config) -> tuple[dict[str, Any], str]:
     for where, section, key in _paths_in(values):
         if "\0" in str(given := section[key]):
             raise InputError(f"{name}: {where}.{key} is not the name of a file")
+        if key == "model" and given in SHIPPED:
+            continue
         found = base / os.path.expanduser(given)
         section[key] = os.path.abspath(found if os.path.exists(found) else str(found).replace("\\", "/"))
     return values, name
@@ -92,7 +95,9 @@ def read_config(config: Config) -> tuple[dict[str, Any], str]:
 
 def validate(values: dict[str, Any], name: str, micro: dict[str, Any] | None = None) -> Settings:
     """`micro` holds the command's flags, which go before the keys of [micro] and material.physics."""
-    flags = {key: os.path.abspath(v) if key == "model" else v for key, v in (micro or {}).items() if v is not None}
+    flags = {key: value for key, value in (micro or {}).items() if value is not None}
+    if "model" in flags and flags["model"] not in SHIPPED:
+        flags["model"] = os.path.abspath(flags["model"])
     of_material = {"physics": flags.pop("physics")} if "physics" in flags else {}
     for section, own in (("material", of_material), ("micro", flags)):
         if own and isinstance(values.get(section, {}), dict):
@@ -101,7 +106,9 @@ def validate(values: dict[str, Any], name: str, micro: dict[str, Any] | None = N
         return Settings.model_validate(values)
     except ValidationError as errors:
         error = errors.errors()[0]
-        where = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"]).lstrip(".")
+        # Pydantic names the member of a union that it tried.
+        parts = [part for part in error["loc"] if part not in ("str", "int", "float", "bool")]
+        where = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in parts).lstrip(".")
         reason = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
         if error["type"] == "missing":
             reason = "it is missing"

@@ -21,6 +21,7 @@ class TrainingSection(Section):
     width: Annotated[int, Field(ge=1, le=4096)] | None = None
     depth: Annotated[int, Field(ge=1, le=32)] | None = None
     channels: Annotated[int, Field(ge=1, le=256)] | None = None
+    terms: Annotated[int, Field(ge=1, le=256)] | None = None
     optimiser: Literal["adam", "soap"] | None = None
     learning_rate: Positive | None = None
     final_learning_rate: Annotated[float, Field(ge=0)] | None = None
@@ -34,8 +35,8 @@ class TrainingSection(Section):
     def _keys_of_the_architecture(self) -> "TrainingSection":
         if self.architecture == "scattering" and (self.dropout or self.stress_weight or self.recipe == "paper"):
             raise ValueError("the scattering network has no dropout, no stress_weight and no paper's recipe")
-        if self.channels is not None and not self.uses_shifts:
-            raise ValueError("only the scattering network has channels")
+        if (self.channels or self.terms) and not self.uses_shifts:
+            raise ValueError("only the scattering network has channels and terms")
         return self
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 from ..aliases import Array
 
 _TWINS = 1e-5
-"""Eigenvalues this close belong to two modes that a quarter turn exchanges."""
+"""Eigenvalues this close belong to modes that the symmetries exchange."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,6 @@ class Basis:
         size = len(self.modes) if count is None else min(count, len(self.modes))
         if tolerance is not None:
             size = min(size, max(1, int(np.argmax(self.relative_errors() ** 2 < tolerance))))
-        if size < len(self.modes) and self.eigenvalues[size] > (1 - _TWINS) * self.eigenvalues[size - 1]:
+        while size < len(self.modes) and self.eigenvalues[size] > (1 - _TWINS) * self.eigenvalues[size - 1]:
             size += 1
         return Basis(self.eigenvalues, self.modes[:size])

@@ -1,9 +1,8 @@
-"""The trained model. For disc lattices it needs only NumPy, Numba and h5py."""
+"""The trained model. It predicts without FEniCSx and without PyTorch."""
 
 import os
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from ..engines.base import Resources
 from ..engines.choice import Mixture, all_engines
 from ..engines.problem import CellProblem
 from ..errors import InputError
-from .model_file import SHIPPED, read_model
+from .model_file import located, read_model
 from .trained import BATCH, Trained
 
 
@@ -24,7 +23,8 @@ class Model:
     """Predicts what a window does to the boundary of its core, and from that the core's tangent.
 
     Cells are arrays (..., window, window) of radii, rows from the bottom; families with p
-    parameters take (..., window, window, p). Lengths are in lattice spacings.
+    parameters take (..., window, window, p), and spheres (..., window, window, window) with z first.
+    Lengths are in lattice spacings.
 
     Under a macro strain ε, the displacement on the core's boundary is ε x + w. Networks predict the POD coefficients
     of the fluctuation w, and the core is solved with it. The tangent is the core's mean stress per unit of ε. The
@@ -40,20 +40,24 @@ class Model:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str] | None = None) -> "Model":
-        """The model in `path`, or the shipped one."""
-        return cls(read_model(SHIPPED if path is None else Path(path)))
+        """The model in `path`, or a shipped one by its name: "discs", which is the default, "ellipses" or "spheres"."""
+        return cls(read_model(located("discs" if path is None else path)))
 
     @property
     def boundary_points(self) -> Array:
         """(k, 2): where `boundary` gives its values by default. The origin is the core's centre."""
         return self._problem.traces.points.copy()
 
-    def tangent(self, cells: ArrayLike, definition: str = "macro", tolerance: float | None = None) -> Array:
+    def tangent(
+        self, cells: ArrayLike, definition: str = "macro", tolerance: float | None = None, bc: str = "deepbnd"
+    ) -> Array:
         """(..., 3, 3), in Voigt order (11, 22, 12) with engineering shear strain. It is not symmetric.
 
         `definition` is "macro" or "local". With a `tolerance`, cells whose error estimate is above
-        it are solved on the whole window. Without, cells outside the trained range are refused.
+        it are solved on the whole window. Without, cells outside the trained range are refused. `bc` is "deepbnd",
+        which solves the core, or "surrogate", which solves nothing.
         """
+        self._check_condition(bc)
         if definition not in ("macro", "local"):
             raise InputError(f"definition must be 'macro' or 'local', not {definition!r}")
         if tolerance is not None and not tolerance >= 0:
@@ -62,16 +66,18 @@ class Model:
         physics = self._problem.physics
         tangents = np.empty((len(flat), len(physics.loads), len(physics.loads)))
         for rows in blocks(len(flat), BATCH):
-            predicted = self._trained.predict(self._engine, flat[rows], definition, tolerance)
+            predicted = self._trained.predict(self._engine, flat[rows], definition, tolerance, bc=bc)
             tangents[rows] = physics.tangents(predicted.response)
         return tangents.reshape(*shape, *tangents.shape[1:])
 
-    def error_estimate(self, cells: ArrayLike) -> Array:
+    def error_estimate(self, cells: ArrayLike, bc: str = "deepbnd") -> Array:
         """(...,): a bound on the relative Frobenius error of `tangent` that holds for at least 95 % of cells."""
+        self._check_condition(bc)
         flat, shape = self._checked(cells, in_range=False)
         estimates = np.empty(len(flat))
         for rows in blocks(len(flat), BATCH):
-            estimates[rows] = self._trained.predict(self._engine, flat[rows], "macro", None, estimate=True).estimate
+            estimates[rows] = self._trained.guess(self._engine, flat[rows], bc, estimate=True).estimate
+        estimates[self._problem.window.outside_range(flat)] = np.inf
         return estimates.reshape(shape)
 
     def boundary(self, cells: ArrayLike, strain: ArrayLike, points: ArrayLike | None = None) -> Array:
@@ -86,19 +92,26 @@ class Model:
             raise InputError(f"strain must be finite, with the components ({', '.join(names)}) last, not {load.shape}")
         traces = np.empty((len(flat), len(names), boundary.size))
         for rows in blocks(len(flat), BATCH):
-            traces[rows] = self._trained.predictor.trace(flat[rows])
+            traces[rows] = self._trained.trace(flat[rows])
         values = np.einsum("...l,...lk->...k", load, traces.reshape(*shape, *traces.shape[1:]))
+        each = len(self._problem.physics.unknowns)
         if points is not None:
             where = np.asarray(points, dtype=float)
             if where.ndim != 2 or where.shape[1] != boundary.points.shape[1]:
                 raise InputError(f"points must have shape (k, {boundary.points.shape[1]}), not {where.shape}")
-            values = values @ boundary.evaluation(where).T
-        each = len(self._problem.physics.unknowns)
+            values = (boundary.evaluation(where) @ values.reshape(-1, boundary.size).T).T.reshape(
+                *values.shape[:-1], len(where) * each
+            )
         return values.reshape(*values.shape[:-1], values.shape[-1] // each, each)
 
     @property
     def _problem(self) -> CellProblem:
         return self._trained.problem
+
+    def _check_condition(self, bc: str) -> None:
+        if bc not in ("deepbnd", "surrogate"):
+            raise InputError(f"bc must be 'deepbnd' or 'surrogate', not {bc!r}")
+        self._trained.check_condition(bc)
 
     def _checked(self, cells: ArrayLike, in_range: bool) -> tuple[Array, tuple[int, ...]]:
         window = self._problem.window
@@ -126,4 +139,5 @@ class Model:
         table, resources = self._trained.table, Resources(mesh_size=self.settings["micro"]["mesh_size"])
         if table is not None:
             resources = replace(resources, tables=lambda *_: table)
-        return Mixture([kind(self._problem, resources) for kind in all_engines()])
+        kinds = sorted(all_engines(), key=lambda kind: kind.cost_of(self._problem))
+        return Mixture([kind(self._problem, resources) for kind in kinds])

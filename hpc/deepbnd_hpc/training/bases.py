@@ -46,6 +46,12 @@ def compute_basis(team: Team, problem: CellProblem, traces: Array, submodel: str
         class_values, class_modes = pod(team, triangular(rows, columns.shape[1]))
         values.append(class_values / count)
         modes.append(class_modes @ columns.T)
+    spectrum, ordered = merged_basis(values, modes)
+    return Basis(spectrum, np.linalg.solve(space.mass_root, ordered.T).T)
+
+
+def merged_basis(values: list[Array], modes: list[Array]) -> tuple[Array, Array]:
+    """The eigenvalues and the modes of several classes, in one descending order."""
     spectrum = np.concatenate(values)
     if spectrum.sum() < 1e-18:
         raise InputError(
@@ -55,5 +61,5 @@ def compute_basis(team: Team, problem: CellProblem, traces: Array, submodel: str
     order = np.argsort(-spectrum * np.repeat(1 - 1e-7 * np.arange(len(values)), list(map(len, values))))
     order = order[spectrum[order] > NOISE * spectrum.sum()]
     ordered = np.vstack(modes)[order]
-    ordered *= np.sign(ordered @ np.cos(np.arange(space.size) ** 2))[:, None]
-    return Basis(spectrum[order], np.linalg.solve(space.mass_root, ordered.T).T)
+    ordered *= np.sign(ordered @ np.cos(np.arange(ordered.shape[1]) ** 2))[:, None]
+    return spectrum[order], ordered

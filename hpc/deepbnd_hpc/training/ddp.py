@@ -72,4 +72,6 @@ def process_group(team: Team, backend: str) -> Iterator[None]:
 
 def replicate(team: Team, network: Any) -> Any:
     team.flush()
-    return network if team.size == 1 else load("torch").nn.parallel.DistributedDataParallel(network)
+    if team.size == 1:
+        return network
+    return load("torch").nn.parallel.DistributedDataParallel(network, broadcast_buffers=False)

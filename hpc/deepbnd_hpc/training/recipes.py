@@ -38,6 +38,8 @@ class ScatteringRecipe(Recipe):
     """`depth` counts the passes, `width` is that of the layers which read an inclusion, and `batch` counts cores."""
 
     channels: int = 30
+    terms: int = 6
+    """The functions of an inclusion that those layers give."""
 
 
 SCATTERING = ScatteringRecipe(
@@ -47,7 +49,7 @@ SCATTERING = ScatteringRecipe(
     optimiser="soap",
     epochs=100,
     batch=576,
-    learning_rate=3e-3,
+    learning_rate=1e-2,
     final_learning_rate=0.0,
     warmup_steps=100,
     dropout=0.0,

@@ -1,26 +1,17 @@
-"""Data-parallel training of one submodel.
+"""Data-parallel training of one dense submodel."""
 
-All that is random follows from the seed and the epoch, and is drawn for the global batch. So the result
-does not depend on the number of ranks beyond round-off, and a checkpoint needs no generator state.
-"""
-
-import time
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import torch
 
-from ..aliases import Array
 from ..engines.problem import CellProblem
-from ..errors import InputError
 from ..parallel.team import Team
 from ..surrogate.basis import Basis
 from ..surrogate.network import Layer, Submodel, forward, layer_sizes
-from .ddp import replicate
+from .looping import Loop
 from .objective import Objective, Samples
 from .recipes import Recipe
-from .soap import Soap
 
 
 class Network(torch.nn.Module):
@@ -44,7 +35,7 @@ class Network(torch.nn.Module):
         return forward(self._architecture, list(self.layers), swish, inputs)
 
 
-class Trainer:
+class Trainer(Loop):
     def __init__(
         self,
         team: Team,
@@ -55,33 +46,14 @@ class Trainer:
         recipe: Recipe,
         device: Any,
     ) -> None:
-        self._team, self._basis, self._recipe, self._device = team, basis, recipe, device
+        self._basis, self._device = basis, device
         self._training, self._validation = (
             Objective(problem, samples, basis, name, recipe, device) for samples in data
         )
         self._scaling = self._training.fit_scaling()
         for objective in (self._training, self._validation):
             objective.apply_scaling(self._scaling)
-        self._network = Network(recipe, len(self._scaling.input_shift), len(basis.modes)).to(device)
-        optimiser = {"adam": torch.optim.Adam, "soap": Soap}[recipe.optimiser]
-        self._optimiser = optimiser(self._network.parameters(), lr=recipe.learning_rate)
-        self._kept = self._weights()
-        self.history = np.zeros((0, 3))
-
-    def epochs(self) -> Iterator[int]:
-        """Train, and pause after each epoch with the number that are done."""
-        replica = replicate(self._team, self._network)
-        for epoch in range(len(self.history), self._recipe.epochs):
-            start = time.perf_counter()
-            self._team.flush()
-            losses = self._team.add(np.array([self._train_epoch(replica, epoch), self._validate()]))
-            if not np.isfinite(losses).all():
-                raise InputError(f"training diverged in epoch {epoch + 1}; lower training.learning_rate")
-            if self._recipe.keep == "last" or losses[1] < self.history[:, 1].min(initial=np.inf):
-                self._kept = self._weights()
-            seconds = self.history[-1:, 2].sum() + time.perf_counter() - start
-            self.history = np.vstack([self.history, [*losses, seconds]])
-            yield epoch + 1
+        super().__init__(team, Network(recipe, len(self._scaling.input_shift), len(basis.modes)).to(device), recipe)
 
     def _train_epoch(self, replica: Any, epoch: int) -> float:
         recipe, data = self._recipe, self._training
@@ -99,44 +71,16 @@ class Trainer:
                 alive = random.uniform(size=(recipe.depth, len(batch), recipe.width))[:, share] >= recipe.dropout
                 masks = torch.as_tensor(alive, device=self._device) / (1 - recipe.dropout)
             loss = data.total(replica(data.inputs(rows, view[rows]), masks), rows, view[rows])
-            self._optimiser.zero_grad()
-            # DDP averages the ranks' gradients, and their shares may differ in size.
-            (loss * (self._team.size / len(batch))).backward()
-            for parameter in self._network.parameters() if recipe.l2 else ():
-                parameter.grad.add_(parameter.data, alpha=2 * recipe.l2)
-            self._optimiser.param_groups[0]["lr"] = recipe.rate(step, recipe.epochs * len(batches))
-            try:
-                self._optimiser.step()
-            except torch.linalg.LinAlgError:
-                return np.nan
+            self._descend(loss, len(batch), step, recipe.epochs * len(batches))
             total += loss.detach()
         return float(total) / data.count
 
-    @torch.no_grad()
     def _validate(self) -> float:
         data, total = self._validation, 0.0
         for rows in torch.arange(data.count, device=self._device)[self._team.share(data.count)].split(1024):
             view = rows % data.views
             total += float(data.total(self._network(data.inputs(rows, view)), rows, view))
         return total / data.count
-
-    def _weights(self) -> dict[str, Array]:
-        return {name: value.cpu().numpy().copy() for name, value in self._network.state_dict().items()}
-
-    def state(self) -> dict[str, Any]:
-        """Nested dictionaries of arrays."""
-        moments = self._optimiser.state_dict()["state"]
-        optimiser = {str(index): {k: v.cpu().numpy() for k, v in values.items()} for index, values in moments.items()}
-        return {"weights": self._weights(), "kept": self._kept, "optimiser": optimiser, "history": self.history}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        def tensors(arrays: dict[str, Array]) -> dict[str, Any]:
-            return {name: torch.tensor(values) for name, values in arrays.items()}
-
-        self._network.load_state_dict(tensors(state["weights"]))
-        moments = {int(index): tensors(values) for index, values in state["optimiser"].items()}
-        self._optimiser.load_state_dict(self._optimiser.state_dict() | {"state": moments})
-        self._kept, self.history = state["kept"], state["history"]
 
     def submodel(self) -> Submodel:
         count, scaling = len(self._network.layers), self._scaling

@@ -21,7 +21,8 @@ from ..runtime.job import Job
 from ..runtime.repeats import distinct, distinct_rows, fill_in, first_equal, rows_of
 from ..runtime.stages import Inputs, fingerprint
 from ..runtime.sweep import FAILURES, Failure, Sweep
-from ..surrogate.trained import Trained
+from ..settings.micro import LEARNED
+from ..surrogate.trained import BATCH, Trained
 from .model_choice import model_path
 
 
@@ -62,7 +63,7 @@ class Solved:
 def choose_engines(job: Job, problem: CellProblem, cells: Array) -> Choice:
     """Only what is solved decides: a core does not need the engine that the rest of its window would."""
     micro = job.settings.micro
-    windows = micro.bc == "hf" or (micro.bc == "deepbnd" and micro.tolerance is not None)
+    windows = micro.bc == "hf" or (micro.bc in LEARNED and micro.tolerance is not None)
     return job.choose(problem, cells, windows, cores=micro.bc != "hf")
 
 
@@ -80,8 +81,12 @@ class CellSolver:
     def engine(self) -> Mixture:
         """The first use must be on all ranks."""
         resources = self.job.resources(self.model.table if self.model else None, self.few)
-        # The Taylor condition solves nothing, so its engines need no start.
-        return self.choice.start(self.problem, resources, idle=self.job.settings.micro.bc == "taylor")
+        return self.choice.start(self.problem, resources, idle=self._solves_nothing)
+
+    @property
+    def _solves_nothing(self) -> bool:
+        micro = self.job.settings.micro
+        return micro.bc == "taylor" or (micro.bc == "surrogate" and micro.tolerance is None)
 
     def out_of_range(self, cells: Array) -> tuple[int, int, str] | None:
         """A cell on which the network would have to extrapolate."""
@@ -145,11 +150,12 @@ class CellSolver:
         micro = self.job.settings.micro
         if self.model is None:
             return {"response": respond(self.engine, cells, micro.bc, micro.tangent)}
-        return self.model.predict(self.engine, cells, micro.tangent, micro.tolerance, self.estimate)._asdict()
+        return self.model.predict(self.engine, cells, micro.tangent, micro.tolerance, self.estimate, micro.bc)._asdict()
 
     def _sweep(self, count: int, cells: Callable[[str, slice], Array]) -> Sweep:
         label = f"{self.job.settings.micro.bc} cells"
-        return Sweep(self.job, label, {"cells": count}, self._columns, self.choice.batch, cells, self._solve_batch)
+        batch = max(self.choice.batch, BATCH // 2 * (self.job.settings.micro.bc == "surrogate"))
+        return Sweep(self.job, label, {"cells": count}, self._columns, batch, cells, self._solve_batch)
 
     def _lay_out(self, store: Path, cells: Array) -> ChunkFile:
         first = self._first_equal(cells)

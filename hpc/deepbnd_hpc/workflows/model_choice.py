@@ -6,12 +6,14 @@ from pathlib import Path
 from ..errors import InputError
 from ..runtime.job import Job
 from ..settings.configuration import Settings
-from ..surrogate.model_file import SHIPPED, read_model
+from ..settings.micro import LEARNED
+from ..surrogate.model_file import SHIPPED, located, read_model
 from ..surrogate.trained import Trained
 
 
 def model_path(job: Job) -> Path:
-    return Path(job.settings.micro.model or SHIPPED)
+    """A family without a shipped model gets that of discs, which then says why it does not fit."""
+    return located(job.settings.micro.model or SHIPPED.get(job.settings.microstructure.family, SHIPPED["discs"]))
 
 
 def _name(settings: Settings) -> str:
@@ -28,12 +30,16 @@ def _check_window(settings: Settings, model: Trained) -> None:
             )
 
 
-def _check_material(settings: Settings, model: Trained) -> None:
-    if not settings.lattice_material.same_but_for_units(model.problem.material):
+def _serving(settings: Settings, model: Trained) -> Trained:
+    if (serving := model.serving(settings.lattice_material)) is None:
+        scaled = (
+            ", with the inclusion at {:g} to {:g} times the matrix".format(*model.contrasts) if model.contrasts else ""
+        )
         raise InputError(
-            f"{_name(settings)} was trained for another material ({model.problem.material}), "
+            f"{_name(settings)} was trained for another material ({model.problem.material}{scaled}), "
             f"not for ({settings.lattice_material}); train one with `deepbnd run`, or use bc = hf"
         )
+    return serving
 
 
 def _completed(settings: Settings, model: Trained) -> Settings:
@@ -44,7 +50,11 @@ def _completed(settings: Settings, model: Trained) -> Settings:
     section = settings.material
     same_physics = section.physics in (None, model.problem.physics.name)
     if same_physics and not section.phases.keys() & set(model.problem.geometry.phases):
-        theirs = type(section).model_validate(model.problem.material.to_dict())
+        trained = model.problem.material.to_dict()
+        # A solid has no plane, and the settings keep theirs for other cells.
+        theirs = type(section).model_validate(
+            trained | ({"plane": section.plane} if model.problem.window.dimension == 3 else {})
+        )
         left_out = {key: value for key, value in theirs if key not in section.model_fields_set}
         changed = {key: value for key, value in left_out.items() if value != getattr(section, key)}
         section = section.model_copy(update=changed | {"phases": theirs.phases | section.phases})
@@ -60,7 +70,7 @@ def with_model(job: Job, loaded: Trained | None = None) -> tuple[Job, Trained | 
 
     Where neither a condition nor a model was asked for, and the shipped one does not fit, the condition becomes hf.
     """
-    predicts = job.settings.micro.bc == "deepbnd"
+    predicts = job.settings.micro.bc in LEARNED
     if not predicts and job.settings.micro.model is None:
         return job, None
     model = loaded or load_model(job)
@@ -69,10 +79,11 @@ def with_model(job: Job, loaded: Trained | None = None) -> tuple[Job, Trained | 
     try:
         _check_window(job.settings, model)
         settings = _completed(job.settings, model)
-        _check_material(settings, model)
+        model = _serving(settings, model)
     except InputError:
         if "bc" in job.settings.micro.model_fields_set or job.settings.micro.model is not None:
             raise
         job.say("the shipped model is for another material or lattice, so the whole windows are solved (bc = hf)")
         return job.changed("micro", bc="hf"), None
+    model.check_condition(settings.micro.bc)
     return replace(job, settings=settings), model

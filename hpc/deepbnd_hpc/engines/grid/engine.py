@@ -27,6 +27,8 @@ _SMALL = 2**16
 _SPARE_WORK = 6e6
 """Voxels times iterations. Within this, a larger grid too goes beyond the default accuracy."""
 _SINGLE_CONTRAST = 100
+_CLAMPED_SLACK = 1000
+"""The stopping estimate of a clamped core is cautious. With this slack, its response is as exact as its window's."""
 
 
 def _is_single(material: Material, resources: Resources) -> bool:
@@ -79,7 +81,7 @@ class GridEngine(VoxelEngine):
 
     @contextmanager
     def _unit_loads(
-        self, cell: Array, condition: str, is_local: bool, peers: Team | None = None
+        self, cell: Array, condition: str, is_local: bool, peers: Team | None = None, slack: float = 1.0
     ) -> Iterator["UnitLoads"]:
         """A whole cell's response has the error of the energy. What `is_local` has its square root."""
         from .relaxation import Goal
@@ -106,7 +108,7 @@ class GridEngine(VoxelEngine):
             lambda: Volume(team, problem, cell, grid, condition, hourglass, np.float32 if is_single else np.float64)
         )
         spare = 0 if resources.accuracy else min(30, int(_SPARE_WORK / size))
-        goal = Goal(tolerance, 1e-15 if is_small else 3e-5, spare)
+        goal = Goal(tolerance * (slack if is_solid_lattice else 1), 1e-15 if is_small else 3e-5, spare)
         try:
             yield UnitLoads(volume, peers, goal, resources, self._description(cell, condition, is_local))
         finally:
@@ -162,7 +164,7 @@ class GridEngine(VoxelEngine):
         traces, (rows, count) = self.problem.traces, self.problem.physics.response_shape
         result = DirichletCore(np.empty((len(cores), rows, count)), np.empty((len(cores), rows, traces.size)))
         for index, core in enumerate(cores):
-            with self._unit_loads(core, "linear", True) as loads:
+            with self._unit_loads(core, "linear", True, slack=_CLAMPED_SLACK) as loads:
                 volume = loads.volume
                 nodes, points = volume.side_nodes()
                 on_sides, scale = traces.evaluation(points) / volume.length, volume.unit / volume.count
@@ -186,18 +188,22 @@ class GridEngine(VoxelEngine):
         strains, fluxes = np.transpose(found, (2, 1, 3, 0))
         return strains[:, :count], fluxes
 
-    def voxel_fields(self, cell: Array, condition: str, load: Array, response: Array) -> Iterator[VoxelField]:
+    def voxel_fields(self, cell: Array, condition: str | Array, load: Array, response: Array) -> Iterator[VoxelField]:
         from .cores import voxel_fields
         from .volume import Loading
 
         # One team is enough for one load.
         if self._peers.rank > 0:
             return
+        trace, condition = (None, condition) if isinstance(condition, str) else (condition, "linear")
         with self._unit_loads(cell, "periodic" if condition == "taylor" else condition, True, Team()) as loads:
             volume = loads.volume
             loading, nodal = Loading(np.pad(load, (0, len(response) - len(load)))), volume.vector()
             if condition == "traction":
                 loading = Loading(loading.load * ~volume.varying, -(response @ load) * volume.varying / volume.unit)
+            if trace is not None:
+                (nodes, points), loading = volume.side_nodes(), loading._replace(is_traced=True)
+                nodal[nodes] = (self.problem.traces.evaluation(points) @ trace).reshape(len(points), -1) / volume.length
             if condition != "taylor":
                 loads.relaxed(nodal, loading)
             if volume.team.size > 1 or self._team.rank == 0:

@@ -90,7 +90,7 @@ def _descend(
         lengths.append(product / curvature)
         step(solution.ravel(), residual.ravel(), direction.ravel(), forces.ravel(), nodal.dtype.type(lengths[-1]))
         energy -= lengths[-1] * product
-        if not is_sure and (iteration < 50 or iteration % 10 == 0 or error < 2 * goal.tolerance):
+        if not is_sure and (iteration < 4 or iteration % 10 == 0 or error < 100 * goal.tolerance):
             lowest = min(lowest, _least_ritz_value(lengths, ratios) / _SAFETY)
         error = max(_error_before(lengths, ratios, lowest) - lengths[-1], 0.0) * product / max(abs(energy), floor)
         tell(iteration, error)
@@ -104,11 +104,11 @@ def _descend(
 
 
 def relax(volume: Volume, nodal: Array, loading: Loading, goal: Goal, tell: Callable[[int, float], None]) -> Relaxed:
-    """Solve into `nodal`, which is zero at first. The volume's residual is then the true one."""
-    energy, fluxes = volume.unbalance(None, loading)
+    """Solve into `nodal`, which is zero at first, or holds a trace. The volume's residual is then the true one."""
+    energy, fluxes = volume.unbalance(nodal if loading.is_traced else None, loading)
     law, iterations = volume.operator.summed_law, 0
     # A pull on the sides, or the load that stands for a reported flux, has no energy in a uniform field.
-    sizes = sum(float(own @ own) for own in loading if own is not None)
+    sizes = sum(float(own @ own) for own in loading[:2] if own is not None)
     floor = FLOOR * float(abs(loading.load @ law @ loading.load) or np.abs(law).max() * sizes or 1)
     for _ in range(_RESTARTS + 1):
         expected, iterations = _descend(volume, nodal, energy, floor, goal, iterations, tell)

@@ -28,6 +28,8 @@ class Loading(NamedTuple):
     """(r,): the macro load."""
     pull: Array | None = None
     """(r,): minus the uniform flux that acts on the sides of a free cell."""
+    is_traced: bool = False
+    """Whether the sides are held at other values than zero."""
 
 
 def can_split(grid: Grid, ranks: int) -> bool:

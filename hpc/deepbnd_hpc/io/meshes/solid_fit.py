@@ -50,7 +50,8 @@ def check_not_inverted(mesh: Solid, ids: Array) -> None:
     if bad.any():
         centre = mesh.points[mesh.corners[bad.argmax()]].mean(axis=0)
         raise Unsupported(
-            f"element {ids[bad.argmax()]} at {place(centre)} is inverted, flat or lies on a neighbour; remesh there"
+            f"element {ids[bad.argmax()]} at {place(centre)} is inverted, flat or lies on a neighbour, as in a "
+            "body that is there twice; remesh there"
         )
 
 
@@ -104,6 +105,23 @@ def _skin_of(mesh: Solid) -> tuple[Skin, Array]:
     return Skin(mesh.points, mesh.side_nodes(sides), mesh.element.side.corners), sides // len(mesh.element.sides)
 
 
+def _overlap(mesh: Solid) -> Array | None:
+    """The centre of a cell that lies within a cell of another piece."""
+    piece, centres = pieces(mesh), mesh.points[mesh.corners].mean(axis=1)
+    if not piece.any():
+        return None
+    reach = np.linalg.norm(mesh.points[mesh.corners] - centres[:, None], axis=2).max(axis=1)
+    faces = mesh.side_corners.reshape(len(centres), len(mesh.element.sides), -1)
+    # An overlap of some size holds the centres of many cells, so a sample of a large mesh finds it.
+    tried = np.concatenate([np.arange(0, len(piece), 1 + len(piece) // 50_000), np.unique(piece, return_index=True)[1]])
+    host, guest = within(centres, reach, centres[tried])
+    host, guest = (own[piece[host] != piece[tried[guest]]] for own in (host, tried[guest]))
+    ends = mesh.points[faces[host]]
+    normals, middles = np.cross(ends[:, :, 2] - ends[:, :, 0], ends[:, :, -1] - ends[:, :, 1]), ends.mean(axis=2)
+    depths, of_centre = (((centres[own, None] - middles) * normals).sum(axis=2) for own in (guest, host))
+    return next(iter(centres[guest[(depths / of_centre >= -1e-9).all(axis=1)]]), None)
+
+
 def fitting(mesh: Solid, ids: Array, piece_of_node: Array | None, path: Path) -> tuple[Solid, Array]:
     """The joined mesh, and the node that stands for each of the old ones. The points keep their numbers."""
     (skin, owner), node = _skin_of(mesh), np.arange(len(mesh.points))
@@ -121,6 +139,10 @@ def fitting(mesh: Solid, ids: Array, piece_of_node: Array | None, path: Path) ->
                 warn(remark_on_merging(path, mesh.points[merged]))
     if (point := skin.misfit()) is not None:
         raise Unsupported(f"the two sides of an interface do not match at {place(point)}; {REMEDY}")
+    if (point := _overlap(mesh)) is not None:
+        raise Unsupported(
+            f"two pieces of the mesh overlap at {place(point)}; cut one out of the other, and mesh them as one"
+        )
     nodes = np.unique(skin.faces[skin.facing >= 0])
     if len(doubled := nodes[np.bincount(skin.spot[nodes])[skin.spot[nodes]] > 1]):
         warn(remark_on_crack(path, mesh.points[doubled]))

@@ -75,7 +75,8 @@ class Symmetries:
         self.loads = Action.of(physics.on_loads(self.turns))
         self.outputs = Action.of(physics.on_rows(self.turns)).beside(self.loads)
         """The mean fluxes of a unit cell, and its mean loads."""
-        every = self.loads.beside(self._fields(channels - self.loads.size))
+        self.unknowns = Action.of(np.array([physics.on_unknowns(turn) for turn in self.turns]))
+        every = self.loads.beside(self.fields(channels - self.loads.size)[1])
         order = np.argsort(-every.signs[self.inversion], kind="stable")
         self.channels, self.load_channels = every.ordered(order), np.argsort(order)[: self.loads.size]
         self.even = int((self.channels.signs[self.inversion] > 0).sum())
@@ -83,28 +84,30 @@ class Symmetries:
     def _number(self, turn: Array) -> int:
         return int((self.turns == turn).all(axis=(1, 2)).argmax())
 
-    def _fields(self, most: int) -> Action:
-        on_unknowns = Action.of(np.array([self._problem.physics.on_unknowns(turn) for turn in self.turns]))
+    def fields(self, most: int, lowest: int = 1) -> tuple[list[tuple[int, ...]], Action]:
+        """Fields x^α e_k as (*α, k), by rising degree from the `lowest`: all linear ones, and then up to `most`."""
         on_axes, chosen = Action.of(self.in_lattice), list[tuple[int, ...]]()
 
         def images(field: tuple[int, ...]) -> list[tuple[int, ...]]:
-            *powers, unknown = field
-            moved = np.array(powers)[np.argsort(on_axes.places, axis=1)]
-            return [(*own, other) for own, other in zip(moved.tolist(), on_unknowns.places[:, unknown].tolist())]
+            moved = np.array(field[:-1])[np.argsort(on_axes.places, axis=1)]
+            return [(*own, other) for own, other in zip(moved.tolist(), self.unknowns.places[:, field[-1]].tolist())]
 
-        for degree in count(1):
-            powers = [own for own in product(range(degree + 1), repeat=on_axes.size) if sum(own) == degree]
-            for field in ((*own, unknown) for own in powers for unknown in range(on_unknowns.size)):
-                orbit = [own for own in dict.fromkeys(images(field)) if own not in chosen]
-                if chosen and degree > 1 and len(chosen) + len(orbit) > most:
-                    places = np.array([[chosen.index(image) for image in images(own)] for own in chosen]).T
-                    signs = [
-                        (on_axes.signs.astype(int) ** own[:-1]).prod(axis=1) * on_unknowns.signs[:, own[-1]]
-                        for own in chosen
-                    ]
-                    return Action(places, np.array(signs, np.int8).T)
-                chosen += orbit
-        raise AssertionError
+        by_degree = (
+            (*powers, unknown)
+            for degree in count(lowest)
+            for powers in product(range(degree + 1), repeat=on_axes.size)
+            for unknown in range(self.unknowns.size * (sum(powers) == degree))
+        )
+        for field in by_degree:
+            orbit = [own for own in dict.fromkeys(images(field)) if own not in chosen]
+            if sum(field[:-1]) > 1 and len(chosen) + len(orbit) > most:
+                break
+            chosen += orbit
+        places = np.array([[chosen.index(image) for image in images(own)] for own in chosen]).T
+        signs = [
+            (on_axes.signs.astype(int) ** own[:-1]).prod(axis=1) * self.unknowns.signs[:, own[-1]] for own in chosen
+        ]
+        return chosen, Action(places, np.array(signs, np.int8).T)
 
     @cached_property
     def frequencies(self) -> Action:
@@ -115,12 +118,26 @@ class Symmetries:
 
     @cached_property
     def hartley(self) -> Array:
-        """(2, N, N): for even and for odd channels. In these bases, an equivariant convolution is a real matrix at
-        each frequency. Each is its own inverse."""
+        """(N, N), and its own inverse. If odd channels take the opposite frequency, an equivariant convolution is
+        one real matrix at each."""
         size = self._problem.window.size
         steps = unit_cell_steps(size, self.in_lattice.shape[1])
         angles = 2 * np.pi / size * (steps @ steps.T)
-        return np.array([np.cos(angles) + sign * np.sin(angles) for sign in (1, -1)]) / np.sqrt(len(steps))
+        return (np.cos(angles) + np.sin(angles)) / np.sqrt(len(steps))
+
+    @cached_property
+    def factored(self) -> tuple[Array, list[Array]]:
+        """An order of the cells and of the frequencies, in which `hartley` is the Kronecker product of these factors.
+
+        A side of twice an odd number splits, by the Chinese remainder theorem. That pays only in a large window.
+        """
+        size, dimension = self._problem.window.size, self.in_lattice.shape[1]
+        if size % 4 != 2 or len(self.hartley) < 100:
+            return np.arange(len(self.hartley)), [self.hartley]
+        coarse, fine = size // 2 * unit_cell_steps(2, dimension), 2 * unit_cell_steps(size // 2, dimension)
+        parts = [numbers_at(steps, size) for steps in (coarse, fine)]
+        factors = [self.hartley[np.ix_(own, own)] * np.sqrt(len(self.hartley) / len(own)) for own in parts]
+        return numbers_at(coarse[:, None] + fine, size).ravel(), factors
 
     @cached_property
     def views(self) -> Array:

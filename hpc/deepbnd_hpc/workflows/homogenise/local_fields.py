@@ -11,7 +11,7 @@ from ...aliases import Array
 from ...elements.assembly import start_petsc
 from ...engines.abilities import REFINEMENT, CoreField, FieldEngine, VoxelEngine
 from ...engines.choice import able_to
-from ...engines.conditions import CORE_CONDITIONS, by_definition
+from ...engines.conditions import CORE_CONDITIONS, by_definition, mean_loads
 from ...errors import InputError
 from ...io.fields import Fields, fields_name, write_fields
 from ...io.records import INLINE
@@ -74,6 +74,13 @@ class LocalField:
     temperature_change: float | None
 
 
+def _trace_of(request: Request, found: Responses, index: int) -> Array:
+    """(1, l, trace size)."""
+    cell, by_hf = request.table.cells[[index]], found.solved.by_hf is None or found.solved.by_hf[index]
+    trace = request.model.trace(cell) if request.model and not by_hf else found.solver.engine.snapshot(cell).trace
+    return trace if found.neutral is None else np.concatenate([trace, -found.neutral.T @ trace], axis=1)
+
+
 def _field_of(request: Request, found: Responses, index: int) -> CoreField:
     problem, micro, cell = found.problem, request.job.settings.micro, request.table.cells[[index]]
     resources, core = request.job.resources(), problem.geometry.cores(cell)
@@ -82,14 +89,7 @@ def _field_of(request: Request, found: Responses, index: int) -> CoreField:
     )
     if micro.bc in CORE_CONDITIONS:
         return engine.field(core[0], micro.bc)
-    by_network = request.model and found.solved.by_hf is not None and not found.solved.by_hf[index]
-    trace = (
-        request.model.predictor.trace(cell)
-        if request.model and by_network
-        else found.solver.engine.snapshot(cell).trace
-    )
-    if found.neutral is not None:
-        trace = np.concatenate([trace, -found.neutral.T @ trace], axis=1)
+    trace = _trace_of(request, found, index)
     local = engine.field(core[0], trace[0])
     return CoreField(*local[:2], *(by_definition(problem, values, trace, micro.tangent) for values in local[2:]))
 
@@ -119,8 +119,11 @@ def write_cell_fields(
     Gives each file, with the highest intensity in each phase.
     """
     job, written, engine = request.job, dict[int, tuple[Path, dict[str, float]]](), None
+    geometry, micro = found.problem.geometry, job.settings.micro
     if request.whole and issubclass(found.solver.choice.for_all, VoxelEngine):
         (engine,) = found.solver.engine.engines
+    elif not request.whole and not geometry.can_mesh:
+        (engine,) = found.solver.choice.start(found.problem, job.resources()).engines
     else:
         start_petsc(job.world)
 
@@ -128,7 +131,8 @@ def write_cell_fields(
         for index in sorted({task[0] for task in tasks})[
             job.world.rank // job.group.size :: job.world.size // job.group.size
         ]:
-            cell, response = request.table.cells[index], found.solved.response[index]
+            core, response = geometry.cores(request.table.cells[[index]])[0], found.solved.response[index]
+            trace = _trace_of(request, found, index) if engine and micro.bc not in CORE_CONDITIONS else None
             local = None if engine else _field_of(request, found, index)
             for number, (_, loads, stem) in (task for task in enumerate(tasks) if task[1][0] == index):
                 path = stem.with_suffix(".vtu" if local else ".vti")
@@ -136,7 +140,10 @@ def write_cell_fields(
                     peaks = job.group.on_root(partial(_write, request, found, loads, local, path, kind))
                 else:
                     assert isinstance(engine, VoxelEngine)
-                    peaks = write_voxel_fields(job, engine, cell, response, loads, path, kind)
+                    if trace is not None and micro.tangent == "local":
+                        loads = np.linalg.solve(mean_loads(found.problem, trace)[0], loads)
+                    held = None if trace is None else loads @ trace[0]
+                    peaks = write_voxel_fields(job, engine, core, response, loads, path, kind, trace=held)
                 written[number] = path, peaks
 
     job.world.together(work)

@@ -7,6 +7,7 @@ from ...engines.problem import CellProblem
 from ...errors import InputError
 from ...io.tables import CellTable
 from ...runtime.job import Job
+from ...settings.micro import LEARNED
 from ...surrogate.trained import Trained
 from ..materials import PhaseInUse
 
@@ -29,8 +30,8 @@ class Request(NamedTuple):
 def for_whole_cells(job: Job) -> Job:
     """A whole cell is its own window, so `hf` is its periodic condition, which is also its default."""
     micro = job.settings.micro
-    if "bc" in micro.model_fields_set and micro.bc == "deepbnd":
+    if "bc" in micro.model_fields_set and micro.bc in LEARNED:
         raise InputError(
-            f"bc = deepbnd needs a window of a lattice; for a whole cell, choose --bc {' | '.join(CORE_CONDITIONS)}"
+            f"bc = {micro.bc} needs a window of a lattice; for a whole cell, choose --bc {' | '.join(CORE_CONDITIONS)}"
         )
     return job if micro.bc in CORE_CONDITIONS else job.changed("micro", bc="periodic")

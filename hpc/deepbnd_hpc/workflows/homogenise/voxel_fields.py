@@ -40,6 +40,7 @@ def write_voxel_fields(
     path: Path,
     kind: str,
     box: Array | None = None,
+    trace: Array | None = None,
 ) -> dict[str, float]:
     """On all ranks of the group. Gives the highest intensity in each phase. A `box` (2, d) is all that is wanted."""
     group, physics, geometry = job.group, engine.problem.physics, engine.problem.geometry
@@ -59,7 +60,7 @@ def write_voxel_fields(
                 file.write(found.planes.start, arrays := _arrays(physics, found))
                 np.maximum.at(peaks, found.phases.ravel(), arrays[physics.intensity_name].ravel())
 
-        parts = engine.voxel_fields(cell, job.settings.micro.bc, load, response)
+        parts = engine.voxel_fields(cell, job.settings.micro.bc if trace is None else trace, load, response)
         while any(busy := group.gather((part := group.together(lambda: next(parts, None))) is not None)):
             # In turn, as a network file system may lose writes that nodes make to one page at once.
             for rank in np.flatnonzero(busy):

@@ -1,5 +1,6 @@
 """Windows of a lattice, from a table or an array."""
 
+from math import isqrt
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,9 @@ import numpy as np
 
 from ...aliases import Array
 from ...errors import InputError
-from ...geometry.lattice.families import family_with_columns
+from ...geometry.lattice.discs import Discs
+from ...geometry.lattice.families import family_class, family_with_columns
+from ...geometry.lattice.spheres import Spheres
 from ...io.meshes.kinds import list_of_formats
 from ...io.tables import CellTable, header_numbers, read_cells
 from ...runtime.job import Job
@@ -25,7 +28,16 @@ def _as_in_header(job: Job, path: Path) -> Job:
     numbers = job.world.on_root(lambda: header_numbers(path))
     if (family := family_with_columns(set(numbers))) is None:
         return job
-    size = int(np.ceil(np.sqrt(max(numbers[name] for name in family.columns))))
+    count = max(numbers[name] for name in family.columns)
+    if "family" in given.model_fields_set:
+        family = family_class(given.family)
+    elif (
+        family is Discs
+        and round(count ** (1 / 3)) ** 3 == count
+        and (job.settings.micro.model == "spheres" or isqrt(count) ** 2 != count)
+    ):
+        family = Spheres
+    size = int(np.ceil(count ** (1 / family.dimension) - 1e-9))
     found: dict[str, Any] = {"family": family.name} | ({"window": size} if size % 2 == given.core % 2 else {})
     if size == 1 and "core" not in given.model_fields_set:
         found |= {"window": 1, "core": 1}

@@ -19,6 +19,7 @@ from ...runtime.job import Job
 from ...runtime.progress import duration
 from ...runtime.stages import Stage
 from ...runtime.sweep import FAILURES
+from ...settings.configuration import Settings
 from ...settings.reading import check_lattice_phases
 from .. import materials
 from ..part.case import Case, lattice_case
@@ -74,11 +75,28 @@ def stage_names(job: Job, last: str) -> list[str]:
     return [name for name in names if name != "fe2" or job.settings.macro is not None]
 
 
+def as_begun(job: Job, folder: Path, overwrite: bool = False) -> Job:
+    """Snapshots without shifts, as release a157b95 made them, go on to the dense networks that they are for."""
+    training = job.settings.training
+    is_open = training.uses_shifts and not (training.architecture or training.channels or training.terms or overwrite)
+    if is_open and job.world.on_root(lambda: snapshots.has_shifts(folder)) is False:
+        return job.changed("training", architecture="gated")
+    return job
+
+
+def _check_network(settings: Settings) -> None:
+    if not settings.training.uses_shifts and (settings.window.dimension == 3 or settings.dataset.contrast):
+        raise InputError('spheres and dataset.contrast need training.architecture = "scattering"')
+    if settings.dataset.contrast and not settings.lattice_material.moduli.all():
+        raise InputError("dataset.contrast multiplies the inclusion's law, so no phase may be void")
+
+
 def check_request(job: Job, folder: Path, last: str) -> Case | None:
     """All that can be found wrong before any work."""
     check_lattice_phases(job.settings)
     if job.settings.cell is not None:
         raise InputError("[cell] is for `deepbnd homogenise` and `fe2`; a model learns the lattice of [microstructure]")
+    _check_network(job.settings)
     job.settings.window.warn_of_slips(job.settings.window.family.bounds)
     snapshots.engines_of(job)
     snapshots.check_size(job, folder)
@@ -98,6 +116,7 @@ def run_until(
     job: Job, folder: Path, last: str, overwrite: bool, part: tuple[int, int] | None = None, extra: Stage | None = None
 ) -> Iterator[dict[str, Any]]:
     """Gives the summary, while the folder is still held. With `part` (i, n), it is one task of an array."""
+    job = as_begun(job, folder, overwrite)
     names, case = stage_names(job, last), check_request(job, folder, last)
     stages, phases = stages_of(job, case), _phases_in_use(job, case)
     if extra:

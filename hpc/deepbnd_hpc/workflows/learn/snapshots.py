@@ -1,5 +1,6 @@
 """The first stage: sample the cells, and solve the periodic window of each under every load."""
 
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -7,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from ...aliases import Array
+from ...blocks import blocks
 from ...engines.base import Responder, UnitCells
 from ...engines.choice import Choice
 from ...geometry.lattice.shifts import shifts_of
-from ...io.hdf5 import reading
+from ...geometry.lattice.window import Window
+from ...io.hdf5 import get_settings, reading
 from ...parallel.memory import check_memory
 from ...parallel.team import Team
 from ...runtime.chunks import Columns, check_disk, partial_name
+from ...runtime.folder import MANIFEST, read_manifest
 from ...runtime.job import Job
 from ...runtime.stages import Inputs, Stage
 from ...runtime.sweep import FAILURES, Sweep
@@ -116,6 +120,36 @@ def read_sets(
                 start += count
             arrays.append(values if solved.all() else values[solved])
         return arrays
+
+
+def solved_blocks(
+    folder: Path, sets: list[str], team: Team, most: int | None = None
+) -> Iterator[tuple[Array, Array | None, UnitCells]]:
+    """This rank's share of the solved windows, a few at a time: their cells, their contrasts and their unit cells.
+
+    With `most`, about so many windows are taken, from all over the sets.
+    """
+    with reading(folder / FILE, "snapshots") as file:
+        shape = Window.from_dict(get_settings(file)["microstructure"]).shape
+        total = sum(len(file[name]["tangent"]) for name in sets)
+        for name in sets:
+            own = file[name]
+            solved = np.flatnonzero(~np.isnan(own["tangent"][()][:, 0, 0]))
+            chosen = np.random.RandomState(0).permutation(solved)[: -(-len(solved) * (most or total) // total)]
+            chosen = np.sort(chosen)[team.share(len(chosen))]
+            for some in blocks(len(chosen), max(1, 2**23 // own["skeleton"][0].size // 8)):
+                rows = chosen[some]
+                contrast = own["contrast"][rows] if "contrast" in own else None
+                found = UnitCells(*(own[column][rows] for column in UnitCells._fields))
+                yield own["parameters"][rows].reshape(-1, *shape), contrast, found
+
+
+def has_shifts(folder: Path) -> bool | None:
+    """Whether the folder's snapshots, finished or not, are for the scattering network. None if it has none."""
+    if (folder / MANIFEST).exists() and any(path.exists() for path in (folder / FILE, partial_name(folder / FILE))):
+        entry = read_manifest(folder)[1].get("snapshots")
+        return entry and "shifts" in entry["depends_on"].get("dataset", {})
+    return None
 
 
 def count_failed(folder: Path) -> int:

@@ -80,7 +80,7 @@ def _thermal(both: tuple[Loads, Loads]) -> LoadCase:
 def _check_components(case: LoadCase, dimension: int) -> None:
     for key, component, _ in case.fixed:
         if component >= dimension:
-            raise InputError(f"the support on {key!r} sets z, but the part is plane")
+            raise InputError(f"the support on {key!r} sets z, but the part is plane; shells are read as plane elements")
     for name in ("traction", "force", "body_force"):
         for where, vector in getattr(case, name):
             if len(vector) != dimension:
@@ -111,7 +111,8 @@ def load_cases(macro: MacroSection, dimension: int = 2) -> dict[str, LoadCase]:
 def heat_cases(macro: MacroSection, is_all: bool) -> dict[str, LoadCase]:
     """If conduction `is_all` that is asked for, those of every case. Otherwise those that heat the elastic part."""
     if is_all and (unused := keys_given(macro, MECHANICAL)):
-        warn(f"macro.{unused[0]} is not used, as the physics is {HEAT}")
+        for key in dict.fromkeys(unused):
+            warn(f"macro.{key} is not used, as the physics is {HEAT}")
     if not is_all and (given := keys_given(macro, THERMAL)) and macro.reference_temperature is None:
         raise InputError(
             f"macro.{given[0]} is for {HEAT}: for its temperatures to load the elastic part, give "

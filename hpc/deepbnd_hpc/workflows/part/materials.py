@@ -14,6 +14,7 @@ from ...macro.axes import axes_in, is_tilted, refuse_at
 from ...notices import warn
 from ...physics.material import Material, is_void
 from ...runtime.job import Job
+from ...settings.micro import LEARNED
 from ...settings.region import Region
 from .. import regions
 from ..materials import check_phases, of_lattice
@@ -21,6 +22,8 @@ from ..model_choice import with_model
 from .fillings.base import Filling, Plain
 from .fillings.lattice import Lattice
 from .load_cases import macro_of
+
+_SLIGHT_TILT = 0.05
 
 
 class Filled(NamedTuple):
@@ -47,7 +50,7 @@ class _Claim:
 
 def _known_phase(job: Job, name: str, setting: str) -> str:
     if name not in (phases := job.settings.material.phases):
-        hint = f"; did you mean {nearest(name, phases)!r}?" if phases else ""
+        hint = f"; did you mean {nearest(name, phases)!r}? It has: {', '.join(list(phases)[:40])}" if phases else ""
         raise InputError(f"{setting}: [material.phases] has no phase {name!r}{hint}")
     return name
 
@@ -189,11 +192,14 @@ def fill(job: Job, piece: Piece, with_models: bool) -> Filled:
 
     def job_of(cells: Array) -> Job:
         """Cells whose z leaves the plane of a plane part need all the loads of a solid."""
-        return (
-            job.changed("material", plane="generalised")
-            if is_tilted(piece, axes if axes is None else axes[cells])
-            else job
-        )
+        if axes is None or not is_tilted(piece, axes[cells]):
+            return job
+        if job.settings.material.plane == "stress" and piece.team.max(np.abs(axes[cells, :2, 2])) < _SLIGHT_TILT:
+            warn(
+                "an orientation's z is only just off the part's normal, so its cells are taken for long fibres; "
+                "along the normal, they would be a thin sheet with each phase in plane stress, which is softer"
+            )
+        return job.changed("material", plane="generalised")
 
     lattice, rest = (
         None,
@@ -213,14 +219,19 @@ def fill(job: Job, piece: Piece, with_models: bool) -> Filled:
             of_lattice(lattice.job.settings, rest.label)
             fillings.append(lattice)
         elif claim is rest and is_scanned:
-            refuse_at(piece, left[is_turned[left]], "a scan lies in the part's own axes, but there is an orientation")
+            is_for_scan = macro_of(job.settings).orientation is not None and not job.world.any(is_turned)
+            refuse_at(
+                piece,
+                left[is_turned[left] | is_for_scan],
+                "a scan lies in the part's own axes, but there is an orientation",
+            )
             fillings.append(Scan.laid(_with_phases(job, claim, claims), piece, claim.label, left))
         else:
             own, setting = (
                 _with_phases(job_of(claim.cells), claim, claims),
                 f"{claim.setting}.cell".removeprefix("cell."),
             )
-            if has_rest and lattice and micro.bc == "deepbnd":
+            if has_rest and lattice and micro.bc in LEARNED:
                 own = own.changed("micro", bc="periodic")
             fillings.append(Whole.of(own, piece, claim.label, claim.cells, setting))
         if piece.mesh.dimension > fillings[-1].material.physics.dimension and job.world.any(~is_turned[claim.cells]):

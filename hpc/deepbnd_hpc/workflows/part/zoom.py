@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...aliases import Array
-from ...engines.abilities import FieldEngine
+from ...engines.abilities import FieldEngine, VoxelEngine
 from ...engines.choice import all_engines
 from ...engines.problem import CellProblem
 from ...io.records import INLINE
@@ -46,10 +46,11 @@ class _Chosen(NamedTuple):
     look: Look
 
 
-def engine_kind(problem: CellProblem) -> type[FieldEngine]:
+def engine_kind(problem: CellProblem) -> Any:
     """The cheapest that can look inside the lattice's cells."""
     cells = problem.window.typical_cells()
-    return next(kind for kind in all_engines() if issubclass(kind, FieldEngine) and kind.accepts(problem, cells).all())
+    ability = FieldEngine if problem.window.can_mesh else VoxelEngine
+    return next(kind for kind in all_engines() if issubclass(kind, ability) and kind.accepts(problem, cells).all())
 
 
 class _Chooser:

@@ -15,6 +15,7 @@ from ...settings.macro import MacroSection
 from ..cells import lattice_solver
 from ..learn import train
 from ..learn.comparison import COMPARED, probe_errors
+from ..learn.sets import set_sizes
 from ..learn.snapshots import read_sets
 from ..model_choice import with_model
 from ..part.dns import check_paper_physics
@@ -22,6 +23,8 @@ from ..part.load_cases import load_cases
 from ..part.outcome import fields_of, write_piece
 
 _REPORTED = {"A": "displacement_y", "B": "von_mises", "C": "von_mises", "D": "von_mises"}
+
+_POOL = ["validation", "test"]
 
 
 @dataclass
@@ -42,19 +45,17 @@ class CookStudy:
 
 def check(job: Job) -> None:
     check_paper_physics(job.settings, "the study")
-    divisions, dataset = max(job.settings.study.cook_divisions), job.settings.sets
-    if 2 * divisions**2 > dataset.validation + dataset.test:
+    divisions, sizes = max(job.settings.study.cook_divisions), set_sizes(job.settings)
+    if 2 * divisions**2 > sum(sizes[name] for name in _POOL):
         raise InputError(
             f"study.cook_divisions = {divisions} needs {2 * divisions**2} cells, "
-            f"and the validation and test sets have {dataset.validation + dataset.test}"
+            f"and the validation and test sets have {sum(sizes[name] for name in _POOL)}"
         )
 
 
 def perform(job: Job, folder: Path, own: Path) -> CookStudy:
     study, world = job.settings.study, job.world
-    pool = world.together(lambda: read_sets(folder, ["validation", "test"], ["parameters"]))[0].reshape(
-        -1, *job.settings.window.shape
-    )
+    pool = world.together(lambda: read_sets(folder, _POOL, ["parameters"]))[0].reshape(-1, *job.settings.window.shape)
     responses, costs, (modelled, model) = {}, {}, train.with_own_model(job, folder)
     for bc in COMPARED:
         solver = lattice_solver(

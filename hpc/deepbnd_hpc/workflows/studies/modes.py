@@ -6,8 +6,8 @@ from pathlib import Path
 from ...io.records import INLINE
 from ...runtime.job import Job
 from ..learn.basis import read_bases
-from ..learn.train import train_predictor
-from .scoring import Score, score
+from ..learn.train_dense import train_predictor
+from .scoring import Score, dense, score
 
 
 @dataclass
@@ -24,6 +24,7 @@ class ModesStudy:
 
 
 def perform(job: Job, folder: Path, own: Path) -> ModesStudy:
+    job = dense(job)
     epochs = job.settings.study.modes_epochs or job.settings.training.resolved().epochs
     bases, sizes = job.world.on_root(lambda: read_bases(folder, whole=True)), []
     for count in job.settings.study.modes:

@@ -9,8 +9,8 @@ from ...settings.training import TrainingSection
 from ...surrogate.predictor import Predictor
 from ...training.recipes import RECIPES
 from ..learn.basis import compute_bases
-from ..learn.train import train_predictor
-from .scoring import Score, score
+from ..learn.train_dense import train_predictor
+from .scoring import Score, dense, score
 
 TRIAL_EPOCHS = 2
 
@@ -32,10 +32,16 @@ def _seconds(predictor: Predictor) -> float:
 
 
 def perform(job: Job, folder: Path, own: Path) -> RecipesStudy:
-    settings, results = job.settings, {}
+    job, results = dense(job), {}
+    settings = job.settings
     for name in RECIPES:
         training = TrainingSection.model_validate(
-            {"recipe": name, "epochs": TRIAL_EPOCHS, **settings.training.model_dump(include={"ranks", "device"})}
+            {
+                "recipe": name,
+                "architecture": RECIPES[name].architecture,
+                "epochs": TRIAL_EPOCHS,
+                **settings.training.model_dump(include={"ranks", "device"}),
+            }
         )
         trial = job.with_sections(training=training)
         bases = {

@@ -10,8 +10,9 @@ from ...io.header import read_json
 from ...io.records import plain
 from ...runtime.job import Job
 from ...runtime.stages import Inputs, Stage
-from ..learn.run import run_until
+from ..learn.run import as_begun, run_until
 from . import bar, cook, modes, recipes
+from .scoring import check_plane
 
 
 class Study(NamedTuple):
@@ -35,6 +36,8 @@ def run_study(job: Job, name: str, folder: Path, overwrite: bool) -> dict[str, A
     if name not in STUDIES:
         raise InputError(f"there is no study {name!r}; the studies are {', '.join(STUDIES)}")
     study, record, own = STUDIES[name], job.settings.record(), folder / "studies" / name
+    job = as_begun(job, folder, overwrite)
+    check_plane(job)
     study.check(job)
     inputs = {key: record[key] for key in ("basis", "training")} | {
         "study": job.settings.study.model_dump(include=study.keys)

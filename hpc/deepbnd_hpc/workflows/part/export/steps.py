@@ -72,6 +72,8 @@ def _write_conduction(deck: Deck, solution: Solution) -> None:
     films = _summed(deck, ((key, coefficient) for key, (coefficient, _) in case.films.items()))
     ambient = _summed(deck, ((key, coefficient * value) for key, (coefficient, value) in case.films.items()))
     sides = np.flatnonzero(films)
+    if case.films and piece.mesh.dimension == 3 and piece.mesh.element.corners == 4:
+        deck.approximates("a coarser rule may integrate convection on triangles, which shows where the mesh is coarse")
     deck.lines("*FILM, OP=NEW")
     deck.on_sides(f"%d, F%d, {REAL}, {REAL}", sides, ambient[sides] / films[sides], films[sides])
 

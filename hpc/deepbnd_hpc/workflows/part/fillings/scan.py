@@ -27,6 +27,7 @@ from ....runtime.load_store import LoadFiles
 from ....runtime.stages import Inputs, fingerprint
 from ....settings.cell import CellSection
 from ....settings.image import ImageOptions
+from ....settings.micro import LEARNED
 from ...cells import CellCounts
 from ...homogenise.grids import fitted
 from ...homogenise.image import read_image
@@ -35,13 +36,14 @@ from .base import KEPT, Filling, Found, Look, Seen
 from .tiles import Tile, Windows, cut_out
 
 _CORES_AT_A_TIME = 32
+_CORES_IN_AN_ELEMENT = 3
 
 
 def _condition(job: Job) -> str:
     micro = job.settings.micro
-    if micro.bc == "deepbnd" and "bc" in micro.model_fields_set:
+    if micro.bc in LEARNED and "bc" in micro.model_fields_set:
         raise InputError(
-            f"bc = deepbnd needs windows of a lattice; for a scan, choose --bc hf | {' | '.join(CORE_CONDITIONS)}"
+            f"bc = {micro.bc} needs windows of a lattice; for a scan, choose --bc hf | {' | '.join(CORE_CONDITIONS)}"
         )
     return micro.bc if micro.bc in CORE_CONDITIONS else "periodic" if micro.core == micro.window else "hf"
 
@@ -63,6 +65,14 @@ def _in_voxels(job: Job, piece: Piece, cells: Array, grid: Grid) -> Array:
         )
     if (np.ptp(box, axis=0) < spacing * np.minimum(micro.core or 1, sides) / 2).all():
         warn("the whole part is smaller than one core of its scan; check the unit of micro.spacing")
+    elif micro.spacing is None and (spacing == 1).all() and (np.ptp(box, axis=0) < sides / 2).all():
+        warn("micro.spacing is left out, so a voxel has size 1, and the part sees only a corner of its scan")
+    widths = np.ptp(mesh.points[mesh.corners, :size], axis=1) / (spacing * np.minimum(micro.core or 1, sides))
+    if 2 * piece.count((widths > _CORES_IN_AN_ELEMENT).any(axis=1)) > piece.team.sum(len(cells)):
+        warn(
+            f"most elements are over {_CORES_IN_AN_ELEMENT} cores wide, and each takes only the core at its centre; "
+            "raise micro.core, or refine the mesh"
+        )
     job.say(f"the scan lies between {place(covered[0])} and {place(covered[1])}")
     return ((mesh.interpolate(mesh.points, mesh.centre)[:, 0, :size] - origin) / spacing)[:, ::-1]
 
