@@ -38,7 +38,7 @@ if __name__ == "__main__":
     config = {
         "microstructure": {"family": "clovers", "window": 3, "core": 1, "lobes": [-0.08, 0.08]},
         "micro": {"mesh_size": 0.25},
-        "dataset": {"train": 80, "validation": 8, "test": 8},
-        "training": {"epochs": 80, "batch": 20, "width": 32, "depth": 1},
+        "dataset": {"train": 40, "validation": 8, "test": 8},
+        "training": {"epochs": 30, "batch": 72, "depth": 2},
     }
     print(deepbnd_hpc.run(config, sys.argv[1])["tangent_error"])

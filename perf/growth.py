@@ -6,7 +6,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-from deepbnd_hpc import Model
 from deepbnd_hpc.geometry.lattice.sampling import latin_hypercube
 from deepbnd_hpc.parallel import launch
 from deepbnd_hpc.runtime.job import Job
@@ -29,9 +28,9 @@ def restart_peak():
 
 
 def pod(world, count, _):
-    """The traces are random, with the covariance of the shipped model's snapshots; they count towards the memory."""
-    basis, random = Model.load()._trained.predictor.submodels["axial"].basis, np.random.default_rng(world.rank)
-    shape = np.sqrt(basis.eigenvalues[: len(basis.modes), None]) * basis.modes
+    """The traces are random, with a spectrum of ten decades like real ones; they count towards the memory."""
+    random = np.random.default_rng(world.rank)
+    shape = np.geomspace(1, 1e-5, 140)[:, None] * np.random.default_rng(0).normal(size=(140, 160))
     compute_basis(world, PROBLEM, random.normal(size=(100, 3, len(shape))) @ shape, "axial", True)
     before, traces = restart_peak(), np.empty((len(range(count)[world.share(count)]), 3, 160))
     for block in np.array_split(traces, len(traces) // 1000):

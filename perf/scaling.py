@@ -68,7 +68,7 @@ def pod(count):
 
 
 def training(batch, steps=40):
-    settings = job_for(training={"batch": batch, "epochs": steps // 4}).settings
+    settings = job_for(training={"architecture": "gated", "batch": batch, "epochs": steps // 4}).settings
     traces = np.random.RandomState(0).normal(size=(4 * batch, 3, 160))
     data = Samples(latin_hypercube(settings.window, 4 * batch, 0), traces, traces / 100)
     basis = compute_basis(WORLD, PROBLEM, synthetic_traces(200), "axial", True).truncated(140)
@@ -106,7 +106,7 @@ ON_FEW_RANKS = ("training, DDP", "FE² macro solve")
 
 def serial_parts():
     """What no number of ranks shortens, for the cost model."""
-    settings = job_for().settings
+    settings = job_for(training={"architecture": "gated"}).settings
 
     def prepare():
         counts = snapshots.set_sizes(settings)

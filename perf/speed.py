@@ -12,13 +12,8 @@ from pathlib import Path
 import numpy as np
 from deepbnd_hpc import Model
 from deepbnd_hpc.engines.conditions import respond
-from deepbnd_hpc.engines.problem import CellProblem
-from deepbnd_hpc.folders import find_in
-from deepbnd_hpc.geometry.lattice.ellipses import Ellipses
 from deepbnd_hpc.geometry.lattice.sampling import latin_hypercube
-from deepbnd_hpc.geometry.lattice.window import Window
 from deepbnd_hpc.parallel.stack import load
-from deepbnd_hpc.physics.material import Material
 from timing import HERE, seconds
 
 ROUNDS = 9
@@ -54,20 +49,6 @@ def contenders(model):
     }
 
 
-def ellipses():
-    """Seconds a cell. The network's share of `deepbnd` is left out, since no model for ellipses is shipped."""
-    window = Window(Ellipses())
-    engine = find_in("engines", "fem")(CellProblem(window, Material.of_lattice({})))
-    solvers = {
-        "hf": engine.snapshot,
-        "deepbnd": lambda cells: engine.dirichlet(window.cores(cells)),
-        "periodic": lambda cells: engine.solve(window.cores(cells), "periodic"),
-    }
-    cells = latin_hypercube(window, ROUNDS, 0)[:, None]
-    times = [[seconds(solve, cell) for solve in solvers.values()] for cell in cells]
-    return dict(zip(solvers, np.median(times, axis=0)))
-
-
 def start_up():
     deepbnd = Path(sys.executable).with_name("deepbnd")
     with tempfile.TemporaryDirectory() as folder:
@@ -101,11 +82,7 @@ def main():
         (width - pivots + true - k) ** 2 for _, true, pivots, _, width, *_ in fronts.tolist() for k in range(true)
     )
     cells = {name: {"seconds": np.median(times[name]), "error": errors[name]} for name in entries}
-    print(
-        json.dumps(
-            {"cells": cells, "window_flops": flops, "dgemm_flops": np.median(dgemm), "ellipses": ellipses(), **start}
-        )
-    )
+    print(json.dumps({"cells": cells, "window_flops": flops, "dgemm_flops": np.median(dgemm), **start}))
 
 
 if __name__ == "__main__":

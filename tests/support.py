@@ -28,9 +28,15 @@ TINY = {
     "microstructure": {"window": 4, "core": 2},
     "dataset": {"train": 400, "validation": 64, "test": 64},
     "basis": {"modes": 30},
-    "training": {"epochs": 30, "batch": 100, "width": 32, "depth": 2},
+    "training": {"architecture": "gated", "epochs": 30, "batch": 100, "width": 32, "depth": 2},
     "macro": {"shape": "cook", "divisions": 3},
 }
+SHIFTED = TINY | {
+    "dataset": {"train": 48, "structured": 48, "validation": 28, "test": 16, "patterns": 4},
+    "basis": {},
+    "training": {"epochs": 12, "batch": 96, "width": 16, "depth": 3, "channels": 16},
+}
+"""The same for the default network."""
 MANY = {"dataset": {"train": 2500, "validation": 10, "test": 10}}
 
 

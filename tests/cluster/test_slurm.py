@@ -11,7 +11,7 @@ from support import (
     MANY,
     MPIEXEC,
     ROOT,
-    TINY,
+    SHIFTED,
     cli,
     distance,
     execute,
@@ -100,7 +100,7 @@ def logs(folder):
 @pytest.mark.stack
 def test_submit_chains_an_array_and_the_stages_in_a_folder_with_an_awkward_name(slurm, tiny_run, tmp_path):
     section = {"name": AWKWARD, "partition": "debug", "time": "10:00", "snapshots": {"array": 2, "tasks_per_node": 1}}
-    config, out = write_toml(tmp_path / f"{AWKWARD}.toml", TINY | {"slurm": section}), tmp_path / AWKWARD
+    config, out = write_toml(tmp_path / f"{AWKWARD}.toml", SHIFTED | {"slurm": section}), tmp_path / AWKWARD
     jobs = dict(line.split() for line in cli("submit", config, "--out", out, env=slurm | SITE).stdout.splitlines())
     shown = execute("scontrol", "show", "job", list(jobs)[2], env=slurm).stdout
     assert "TimeLimit=00:10:00" in shown and "Account=site" in shown and "Requeue=1" in shown and "Array" not in shown

@@ -19,6 +19,7 @@ from support import (
     DEEPBND,
     MANY,
     MPIEXEC,
+    SHIFTED,
     TINY,
     cli,
     distance,
@@ -128,25 +129,27 @@ def test_the_lock_of_a_dead_job_on_another_host_is_waited_out(tmp_path, monkeypa
         assert time.monotonic() - start > 0.9 and [job["pid"] for job in lock.holders(tmp_path)] == [os.getpid()]
 
 
-@pytest.mark.parametrize("recipe", ["default", "paper"])
+@pytest.mark.parametrize("recipe", ["default", "paper", "scattering"])
 def test_training_goes_on_from_its_checkpoint_to_the_same_weights(tiny_copy, tmp_path, recipe):
-    config = merged(TINY, training={"recipe": recipe, "epochs": 100})
-    deepbnd_hpc.basis(config, tiny_copy)
-    script = "import deepbnd_hpc.workflows.learn.train as t; t.CHECKPOINT_EVERY = 0.1; "
+    config, name, weight = merged(TINY, training={"recipe": recipe, "epochs": 100}), "axial", "layers/1/weight"
+    if recipe == "scattering":
+        config, name, weight = merged(SHIFTED, training={"epochs": 20}), recipe, "values/carry"
+    deepbnd_hpc.basis(config, tiny_copy, overwrite=True)
+    script = "import deepbnd_hpc.workflows.learn.epochs as t; t.CHECKPOINT_EVERY = 0.1; "
     script += "from deepbnd_hpc.cli.main import main; main()"
     command = [sys.executable, "-c", script, "train", write_toml(tmp_path / "long.toml", config), "--out", tiny_copy]
     process = subprocess.Popen(command, env=dict(os.environ))
-    wait_for((tiny_copy / "checkpoints/axial.h5").exists)
+    wait_for((tiny_copy / f"checkpoints/{name}.h5").exists)
     kill(process)
-    with h5py.File(tiny_copy / "checkpoints/axial.h5") as file:
+    with h5py.File(tiny_copy / f"checkpoints/{name}.h5") as file:
         begun = file["history"][()]
     layers = []
     for _ in ("resumed", "unbroken"):
         cli(*command[3:])
         with h5py.File(tiny_copy / "model.h5") as file:
-            layers.append((file["axial/layers/1/weight"][()], file["axial/history"][: len(begun)]))
+            layers.append((file[f"{name}/{weight}"][()], file[f"{name}/history"][: len(begun)]))
         (tiny_copy / "model.h5").unlink()
-    assert len(begun) < 100 and (layers[0][1] == begun).all() and distance(layers[0][0], layers[1][0]) < 1e-6
+    assert len(begun) < config["training"]["epochs"] and (layers[0][1] == begun).all() and distance(layers[0][0], layers[1][0]) < 1e-6
 
 
 def test_killed_fe2_cells_go_on(tmp_path):

@@ -19,9 +19,10 @@ FORCE = [{"on": "right", "value": [1, 1]}]
 CHANGES = {
     "microstructure": {"family": "ellipses", "window": 4, "core": 4},
     "material": {"plane": "stress", "phases": {"matrix": {"young": 2}}},
-    "dataset": dict.fromkeys(["train", "validation", "test", "structured", "patterns", "seed"], 3),
+    "dataset": dict.fromkeys(["train", "validation", "test", "structured", "patterns", "seed"], 3)
+    | {"contrast": [1, 2]},
     "basis": {"modes": 3, "tolerance": 0.1},
-    "training": TRAINING | {"recipe": "paper", "keep": "best"},
+    "training": TRAINING | {"recipe": "paper", "keep": "best", "channels": 9, "terms": 2},
     "micro": {"tangent": "local", "tolerance": 0.1, "engine": "condensed", "mesh_size": 0.2, "petsc": {"pc_type": "lu"}}
     | {"seed": 2, "lattice_rows": 3, "per": "point", "bc": "linear"},
     "macro": {"shape": "cook", "divisions": 3, "size": [2, 1], "degree": 1, "probes": {}, "zoom": [], "hotspots": 1}

@@ -33,7 +33,7 @@ def test_it_is_accurate_on_new_cells_and_its_estimate_bounds_the_error(model):
     errors, estimates = errors_of(model, cells), model.error_estimate(cells[..., 0])
     assert errors.mean() < 3e-5 and errors.max() < 3e-4
     assert (errors <= estimates).mean() >= 0.95 and np.median(estimates / errors) < 4
-    assert SHIPPED.stat().st_size < 5e6
+    assert SHIPPED["discs"].stat().st_size < 5e6
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)
@@ -128,9 +128,9 @@ def test_the_command_gives_the_same_tangent_for_a_few_cells_without_starting_num
 
 
 def test_a_newer_or_damaged_model_file_is_refused(tmp_path):
-    with h5py.File(shutil.copy(SHIPPED, tmp_path / "newer.h5"), "r+") as file:
+    with h5py.File(shutil.copy(SHIPPED["discs"], tmp_path / "newer.h5"), "r+") as file:
         file.attrs["format_version"] = 99
-    content = bytearray(SHIPPED.read_bytes())
+    content = bytearray(SHIPPED["discs"].read_bytes())
     (tmp_path / "cut.h5").write_bytes(content[:-1000])
     content[len(content) // 2] ^= 0xFF
     (tmp_path / "flipped.h5").write_bytes(content)

@@ -15,8 +15,8 @@ from ...settings.configuration import Settings
 from ...settings.dataset import SETS
 
 _STRUCTURED = ("structured", "extremes", "even", *sampling.PATTERNS, "structured", "extremes", "even", "structured")
-_LEVELS = {"train": 25, "structured": 25, "validation": 13}
-_TEST_LEVELS = 9
+_LEVELS, _OF_TESTS = {"train": (25, 0.0), "structured": (13, 1 / 48), "validation": (13, 1 / 96)}, (9, 1 / 32)
+"""Of contrast: their number at most, and their offset."""
 
 
 def kinds_tested(settings: Settings) -> tuple[str, ...]:
@@ -45,18 +45,18 @@ def sample(settings: Settings, name: str) -> Array:
     return sampling.of_kind(window, count, name if name in sampling.TESTED else "latin", seed)
 
 
-def _levels(low: float, high: float, name: str) -> Array:
-    """An engine works for one material, so there are only a few. But for the ends of the range, those of the training,
-    the validation and the tests all differ."""
-    steps = np.linspace(0, 1, _LEVELS.get(name, _TEST_LEVELS))
-    steps[1:-1] += {"train": 0.0, "structured": 0.0, "validation": 1 / 96}.get(name, 1 / 48)
-    return low * (high / low) ** steps
-
-
 def contrasts(settings: Settings, name: str) -> Array:
-    """(n,): of the cells of one set, if the model is for a range. They ascend."""
+    """(n,): of the cells of one set, if the model is for a range. They ascend.
+
+    An engine works for one material, so there are only a few levels. They lie closest around 1, where the response
+    changes most. But for the ends of the range, those of the training, the validation and the tests all differ.
+    """
     assert settings.dataset.contrast
-    levels, count = _levels(settings.dataset.contrast[0], settings.dataset.contrast[1], name), set_sizes(settings)[name]
+    (low, high), count, (most, offset) = settings.dataset.contrast, set_sizes(settings)[name], _LEVELS.get(name, _OF_TESTS)
+    steps, fine = np.linspace(0, 1, min(most, max(3, count // 10))), np.geomspace(low, high, 1001)
+    steps[1:-1] += offset
+    measure = np.log(fine) + 4 * (fine - 1) / (fine + 1)
+    levels = np.interp(steps, (measure - measure[0]) / np.ptp(measure), fine)
     return levels[np.linspace(0, len(levels) - 1e-9, count).astype(int)]
 
 
