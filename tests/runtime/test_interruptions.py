@@ -149,7 +149,11 @@ def test_training_goes_on_from_its_checkpoint_to_the_same_weights(tiny_copy, tmp
         with h5py.File(tiny_copy / "model.h5") as file:
             layers.append((file[f"{name}/{weight}"][()], file[f"{name}/history"][: len(begun)]))
         (tiny_copy / "model.h5").unlink()
-    assert len(begun) < config["training"]["epochs"] and (layers[0][1] == begun).all() and distance(layers[0][0], layers[1][0]) < 1e-6
+    assert (
+        len(begun) < config["training"]["epochs"]
+        and (layers[0][1] == begun).all()
+        and distance(layers[0][0], layers[1][0]) < 1e-6
+    )
 
 
 def test_killed_fe2_cells_go_on(tmp_path):

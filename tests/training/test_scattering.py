@@ -108,13 +108,19 @@ def test_other_physics_are_learned(material, tmp_path):
 
 
 def test_a_model_for_a_range_of_contrast_serves_any_material_in_it_and_no_other(tmp_path):
-    config = merged(CELLS_ONLY, material={"physics": "conduction"}, dataset={"contrast": [0.1, 10], "patterns": 0, "train": 70, "structured": 0})
+    config = merged(
+        CELLS_ONLY,
+        material={"physics": "conduction"},
+        dataset={"contrast": [0.1, 10], "patterns": 0, "train": 70, "structured": 0},
+    )
     assert len(deepbnd_hpc.run(merged(config, training={"epochs": 25}), tmp_path)["by_contrast"]) == 3
     radii, options = random_radii(20, 4, 4), {"model": tmp_path / "model.h5"}
 
     def tangents(matrix, inclusion, bc):
         phases = {"matrix": {"conductivity": matrix}, "inclusion": {"conductivity": inclusion}}
-        return deepbnd_hpc.homogenise(radii, {"material": {"physics": "conduction", "phases": phases}}, bc=bc, **options)["conductivity"]
+        return deepbnd_hpc.homogenise(
+            radii, {"material": {"physics": "conduction", "phases": phases}}, bc=bc, **options
+        )["conductivity"]
 
     for phases in ((400.0, 53.0), (0.2, 1.5)):
         exact = tangents(*phases, "hf")

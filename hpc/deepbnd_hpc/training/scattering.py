@@ -10,17 +10,7 @@ from ..engines.base import UnitCells
 from ..engines.problem import CellProblem
 from ..geometry.lattice.shifts import shifts_of
 from ..parallel.team import Team
-from ..surrogate.scattering.network import (
-    LAYERS,
-    Layout,
-    Network,
-    Scaling,
-    Tools,
-    constants_of,
-    features_of,
-    layout_of,
-    scatter,
-)
+from ..surrogate.scattering.network import LAYERS, Layout, Network, Scaling, features_of, layout_of
 from ..surrogate.scattering.symmetries import Action, Symmetries, symmetries_of
 from .looping import Loop
 from .recipes import ScatteringRecipe
@@ -139,21 +129,39 @@ class _Module(torch.nn.Module):
             free[f"layer{index}"] = random.uniform(-1.7, 1.7, (inputs, outputs)) / np.sqrt(inputs)
             free[f"bias{index}"] = random.uniform(-1, 1, outputs) / np.sqrt(inputs)
         self.free = torch.nn.ParameterDict({k: torch.nn.Parameter(torch.as_tensor(v).float()) for k, v in free.items()})
-        for name, values in constants_of(own).items():
-            self.register_buffer(name, torch.as_tensor(values), persistent=False)
-        self._tools = Tools(
-            torch.nn.functional.silu,
-            torch.cat,
-            lambda values, rows: values.index_select(0, rows),
-            lambda values, opposite: _Flip.apply(values, opposite, own.even),
-        )
+        order, factors = own.factored
+        back, self._even, self._is_factored = np.argsort(order), own.even, len(factors) > 1
+        constants = {"order": order, "back": back, "opposite": back[own.frequencies.places[own.inversion][order]]}
+        for name, values in (constants | {"outer": factors[0], "inner": factors[-1]}).items():
+            tensor = torch.as_tensor(values)
+            self.register_buffer(name, tensor.float() if tensor.ndim == 2 else tensor, persistent=False)
+
+    def _hartley(self, values: Any) -> Any:
+        """Along the first axis."""
+        shape, size = values.shape, values[0].numel()
+        if self._is_factored:
+            values = self.inner @ values.reshape(len(self.outer), len(self.inner), size)
+        return (self.outer @ values.reshape(len(self.outer), shape[0] // len(self.outer) * size)).view(shape)
 
     def forward(self, features: Any) -> Any:
-        tied = {name: tied() for name, tied in self.tied.items()}
-        found = scatter({**dict(self.named_buffers(recurse=False)), **self.free, **tied}, self._tools, features)
-        weight = _MOMENT_WEIGHT * self.moments()
-        moments = (found.spectrum.flatten(1, 2) @ weight).view(*found.outputs.shape[:3], weight.shape[2])
-        return torch.cat([found.outputs, moments], 3)
+        """What `Network` does, from standardised features (N, n, views, f), and then the moments."""
+        weights, (cells, count, *_) = {name: tied() for name, tied in self.tied.items()}, features.shape
+        hidden = features = features.index_select(0, self.order).flatten(0, 2)
+        for index in range(LAYERS):
+            hidden = torch.nn.functional.silu(hidden) if index else hidden
+            hidden = hidden @ self.free[f"layer{index}"] + self.free[f"bias{index}"]
+        terms = torch.cat([torch.ones_like(features[:, :1]), features, hidden], 1)
+        terms = terms.view(cells, count, len(weights["answer"]))
+        answers, outputs = (torch.tensordot(terms, weights[name], 1) for name in ("answer", "output"))
+        source, carry = weights["source"], weights["carry"].index_select(0, self.order)
+        fields, change, shape = source, 0 * source, (cells, count, *source.shape[1:])
+        for reach, momentum, growth in self.free["steps"]:
+            spectrum = _Flip.apply(self._hartley(fields @ answers).flatten(1, 2), self.opposite, self._even)
+            arrived = self._hartley(_Flip.apply(spectrum @ carry, self.opposite, self._even)).view(shape)
+            change = (1 + reach) * arrived + momentum * change + (1 + reach - growth) * (source - fields)
+            fields = fields + change
+        moments = spectrum @ (_MOMENT_WEIGHT * self.moments().index_select(0, self.order))
+        return torch.cat([fields @ outputs, moments.view(*shape[:3], moments.shape[2])], 3).index_select(0, self.back)
 
 
 class ScatteringTrainer(Loop):

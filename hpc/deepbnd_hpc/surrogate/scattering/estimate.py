@@ -27,8 +27,7 @@ def signs_of(network: Network, cells: Array, found: Scattered, shifts: Array | s
     breach = np.hypot(breaches, (whole[..., rows:] - np.eye(loads)) / scales[:, rows:])
     areas = problem.window.family.area(cells).reshape(len(cells), -1).T
     signs = []
-    for values in (found.fields - found.fields.mean(axis=0) * network.is_load, found.change):
-        squares = np.einsum("ijkl,ijkl->ij", values, values)
+    for squares in found.strengths:
         signs += [np.log(own + 1e-12) / 2 for own in (squares[cores].mean(axis=1), squares.mean(axis=0))]
     signs += [np.log(np.linalg.norm(breach, axis=(1, 2)) + 1e-6), areas[cores].mean(axis=1)]
     return np.stack(np.broadcast_arrays(*signs, areas.mean(axis=0), areas.std(axis=0)), axis=-1).swapaxes(0, 1)

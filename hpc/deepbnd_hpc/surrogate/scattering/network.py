@@ -1,4 +1,4 @@
-"""Multiple scattering, learned. It is written once for both NumPy and PyTorch.
+"""Multiple scattering, learned.
 
 Each unit cell is lit by a field a, which is a few numbers for each load: the *channels*. Its inclusion x answers with
 p = a T(x), and a periodic convolution G carries all answers to all cells, where they add to the load's own field. A few
@@ -6,7 +6,6 @@ such passes settle a, and then a R(x) is the cell's mean flux and mean load. So 
 one evaluation serves every shift of the window.
 """
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any, NamedTuple
@@ -62,74 +61,13 @@ def layout_of(problem: CellProblem, channels: int, terms: int) -> Layout:
     return Layout(symmetries_of(problem, channels), terms)
 
 
-class Tools(NamedTuple):
-    """What differs between the libraries."""
-
-    swish: Callable[[Any], Any]
-    joined: Callable[[list[Any], int], Any]
-    taken: Callable[[Any, Any], Any]
-    """Some entries along the first axis."""
-    flipped: Callable[[Any, Any], Any]
-    """With the odd channels taken from those entries. It may work in place."""
-
-
-def constants_of(symmetries: Symmetries) -> dict[str, Array]:
-    """What `scatter` needs beside the learned weights."""
-    order, factors = symmetries.factored
-    back = np.argsort(order)
-    opposite = back[symmetries.frequencies.places[symmetries.inversion][order]]
-    matrices = {f"hartley{index}": factor.astype(np.float32) for index, factor in enumerate(factors)}
-    return {"order": order, "back": back, "opposite": opposite, **matrices}
-
-
 class Scattered(NamedTuple):
-    outputs: Any
-    """(N, n, l, r + l): the mean fluxes and the mean loads, scaled."""
-    fields: Any
-    """(N, n, l, C): a."""
-    change: Any
-    """Of a, in the last pass."""
-    spectrum: Any
-    """Of the answers in that pass."""
-
-
-def scatter(weights: Mapping[str, Any], tools: Tools, features: Any) -> Scattered:
-    """`features` (N, n, views, f) are standardised, and the `weights` whole."""
-    features = tools.taken(features, weights["order"])
-    (cells, count, views, _), (_, loads, channels) = features.shape, weights["source"].shape
-    hidden = features = features.reshape(cells * count * views, features.shape[3])
-    for index in range(LAYERS):
-        hidden = (tools.swish(hidden) if index else hidden) @ weights[f"layer{index}"] + weights[f"bias{index}"]
-    terms = tools.joined([0 * features[:, :1] + 1, features, hidden], -1).reshape(cells * count, len(weights["answer"]))
-
-    def of_inclusions(name: str) -> Any:
-        weight = weights[name]
-        return (terms @ weight.reshape(len(weight), -1)).reshape(cells, count, *weight.shape[1:])
-
-    def hartley(values: Any) -> Any:
-        outer, size = weights["hartley0"], count * loads * channels
-        if (inner := weights.get("hartley1")) is not None:
-            values = inner @ values.reshape(len(outer), len(inner), size)
-        return (outer @ values.reshape(len(outer), cells // len(outer) * size)).reshape(cells, count * loads, channels)
-
-    answers, source, opposite = of_inclusions("answer"), weights["source"], weights["opposite"]
-    shape, carry = (cells, count, loads, channels), tools.taken(weights["carry"], weights["order"])
-    fields, change = source, 0 * source
-    for reach, momentum, growth in weights["steps"]:
-        spectrum = tools.flipped(hartley(fields @ answers), opposite)
-        carried = hartley(tools.flipped(spectrum @ carry, opposite)).reshape(shape)
-        change = (1 + reach) * carried + momentum * change + (1 + reach - growth) * (source - fields)
-        fields = fields + change
-    found = fields @ of_inclusions("output"), fields, change, spectrum.reshape(shape)
-    return Scattered(*(tools.taken(values, weights["back"]) for values in found))
-
-
-def _numpy_tools(even: int) -> Tools:
-    def flipped(values: Array, opposite: Array) -> Array:
-        values[..., even:] = values[opposite, :, even:]
-        return values
-
-    return Tools(lambda x: x * (0.5 + 0.5 * np.tanh(0.5 * x)), np.concatenate, lambda x, rows: x.take(rows, 0), flipped)
+    outputs: Array
+    """(N, n, l, r + l): the mean fluxes, in the material's unit, and the mean loads."""
+    spectrum: Array
+    """(N, n, l, C): of the answers in the last pass."""
+    strengths: Array
+    """(2, N, n): the squares of a, less its mean in the loads' channels, and of its change in the last pass."""
 
 
 class Scaling(NamedTuple):
@@ -137,12 +75,40 @@ class Scaling(NamedTuple):
     scale: Array
     """(f,): the network sees (features - shift) / scale."""
     outputs: Array
-    """(l, r + l): what its outputs are multiplied by. Fluxes are in the material's unit."""
+    """(l, r + l): what its outputs are multiplied by."""
+
+
+class _Sparse(NamedTuple):
+    """T or R. For a symmetric inclusion, most of their entries vanish."""
+
+    sources: Array
+    targets: Array
+    weights: Array
+    """(entries, views × terms)."""
+    size: int
+
+    @classmethod
+    def of(cls, weight: Array) -> "_Sparse":
+        targets, sources = np.nonzero(weight.any(axis=0).T)
+        return cls(sources.copy(), targets.copy(), np.ascontiguousarray(weight[:, sources, targets].T), weight.shape[2])
+
+    def times(self, entries: Array, fields: Array, compiled: bool) -> Array:
+        """(size, l, N n) from the `entries` (entries, N n) and the `fields` (C, l, N n)."""
+        products = np.zeros((self.size, *fields.shape[1:]), np.float32)
+        if compiled:
+            from .kernels import add_products
+
+            add_products(self.sources, self.targets, entries, fields, products)
+        else:
+            for target, product in enumerate(products):
+                own = slice(*np.searchsorted(self.targets, [target, target + 1]))
+                np.einsum("zx,zlx->lx", entries[own], fields[self.sources[own]], out=product)
+        return products
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A trained one, in NumPy."""
+    """A trained one, in single precision. Its fields are (C, l, N, n), so that every loop runs along the windows."""
 
     problem: CellProblem
     channels: int
@@ -158,28 +124,73 @@ class Network:
         return layout_of(self.problem, self.channels, terms)
 
     @cached_property
-    def _weights(self) -> dict[str, Array]:
+    def _weights(self) -> dict[str, Any]:
         whole = {name: self.values[name][ties.sources] * ties.signs for name, ties in self.layout.ties.items()}
-        return {name: values.astype(np.float32) for name, values in (self.values | whole).items()} | constants_of(
-            self.layout.symmetries
-        )
+        carry = whole["carry"][self.layout.symmetries.factored[0]].swapaxes(1, 2).copy()
+        return {"carry": carry, "source": whole["source"][0].T[..., None].copy()} | {
+            name: _Sparse.of(whole[name]) for name in ("answer", "output")
+        }
 
     @cached_property
-    def is_load(self) -> Array:
-        """(C,): which channels carry a load."""
+    def _transforms(self) -> tuple[Array | None, list[Array]]:
+        """The outer factor of Hartley's transform, if it has two; and the inner one for even and for odd channels."""
         own = self.layout.symmetries
-        return np.isin(np.arange(own.channels.size), own.load_channels)
+        order, (*outer, inner) = own.factored[0], [factor.astype(np.float32) for factor in own.factored[1]]
+        opposite = np.argsort(order)[own.frequencies.places[own.inversion][order]]
+        return next(iter(outer), None), [inner, inner[opposite[: len(inner)]]]
 
     @property
     def batch(self) -> int:
-        """The windows whose values stay in the cache."""
-        return max(1, 2**19 // (self._weights["carry"].size + 1))
+        """The windows whose fields stay in the cache."""
+        own = self.layout.symmetries
+        return int(np.clip(2**17 // (len(own.hartley) * own.channels.size * own.loads.size) // 8 * 8, 16, 128))
 
-    def __call__(self, cells: Array, contrasts: Array | None) -> Scattered:
-        features = features_of(self.layout.symmetries, self.problem, cells, contrasts)
-        found = scatter(
-            self._weights,
-            _numpy_tools(self.layout.symmetries.even),
-            ((features - self.scaling.shift) / self.scaling.scale).astype(np.float32),
+    def _hartley(self, values: Array) -> Array:
+        (outer, inners), even, (*_, count) = self._transforms, self.layout.symmetries.even, values.shape
+        parts, found = (own.reshape(len(values), -1, len(inners[0]), count) for own in (values, np.empty_like(values)))
+        for inner, own in zip(inners, (slice(even), slice(even, None))):
+            np.matmul(inner, parts[own], out=found[own])
+        return (found if outer is None else outer @ found.reshape(-1, len(outer), len(inners[0]) * count)).reshape(
+            values.shape
         )
-        return found._replace(outputs=found.outputs * self.scaling.outputs.astype(np.float32))
+
+    def _terms(self, features: Array) -> Array:
+        """(views × terms, N n)."""
+        seen = ((features - self.scaling.shift) / self.scaling.scale).astype(np.float32).transpose(2, 3, 0, 1)
+        hidden = seen = seen.reshape(*seen.shape[:2], -1)
+        for index in range(LAYERS):
+            if index:
+                hidden *= np.float32(0.5)
+                hidden += hidden * np.tanh(hidden)
+            weight = self.values[f"layer{index}"].T
+            hidden = weight * hidden if weight.shape[1] == 1 else weight @ hidden
+            hidden += self.values[f"bias{index}"][:, None]
+        return np.concatenate([np.ones_like(seen[:, :1]), seen, hidden], axis=1).reshape(-1, seen.shape[2])
+
+    def __call__(self, cells: Array, contrasts: Array | None, compiled: bool = False) -> Scattered:
+        """`compiled` loops are quicker, but Numba takes half a second to start."""
+        own, weights = self.layout.symmetries, self._weights
+        order, (answer, output, source) = own.factored[0], (weights[name] for name in ("answer", "output", "source"))
+        terms = self._terms(features_of(own, self.problem, cells, contrasts)[order])
+        answers, shape = answer.weights @ terms, (*source.shape[:2], len(order), len(cells))
+        fields, carried = np.repeat(source, terms.shape[1], axis=2), np.empty(shape, np.float32)
+        change = np.zeros_like(fields)
+        for reach, momentum, growth in self.values["steps"]:
+            spectrum = self._hartley(answer.times(answers, fields, compiled).reshape(shape))
+            np.matmul(weights["carry"], spectrum.transpose(1, 2, 0, 3), out=carried.transpose(1, 2, 0, 3))
+            arrived = self._hartley(carried).reshape(fields.shape)
+            factors = np.array([1 + reach, momentum, 1 + reach - growth], np.float32)
+            if compiled:
+                from .kernels import advance
+
+                advance(factors, arrived, source, change, fields)
+            else:
+                change = factors[0] * arrived + factors[1] * change + factors[2] * (source - fields)
+                fields += change
+        outputs = output.times(output.weights @ terms, fields, compiled).reshape(-1, *shape[1:])
+        outputs *= self.scaling.outputs.T.astype(np.float32)[..., None, None]
+        fields.reshape(shape)[own.load_channels] -= fields.reshape(shape)[own.load_channels].mean(axis=2, keepdims=True)
+        strengths = np.array([np.einsum("clx,clx->x", values, values) for values in (fields, change)])
+        back = np.argsort(order) if len(own.factored[1]) > 1 else slice(None)
+        outputs, spectrum = (values.transpose(2, 3, 1, 0)[back] for values in (outputs, spectrum))
+        return Scattered(outputs, spectrum, strengths.reshape(2, *shape[2:])[:, back])

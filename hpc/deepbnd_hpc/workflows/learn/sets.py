@@ -52,7 +52,11 @@ def contrasts(settings: Settings, name: str) -> Array:
     changes most. But for the ends of the range, those of the training, the validation and the tests all differ.
     """
     assert settings.dataset.contrast
-    (low, high), count, (most, offset) = settings.dataset.contrast, set_sizes(settings)[name], _LEVELS.get(name, _OF_TESTS)
+    (low, high), count, (most, offset) = (
+        settings.dataset.contrast,
+        set_sizes(settings)[name],
+        _LEVELS.get(name, _OF_TESTS),
+    )
     steps, fine = np.linspace(0, 1, min(most, max(3, count // 10))), np.geomspace(low, high, 1001)
     steps[1:-1] += offset
     measure = np.log(fine) + 4 * (fine - 1) / (fine + 1)
