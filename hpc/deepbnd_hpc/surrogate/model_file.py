@@ -4,6 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..engines.problem import CellProblem
 from ..errors import InputError
 from ..geometry.lattice.window import Window
@@ -56,8 +58,9 @@ def network_from_tree(problem: CellProblem, tree: dict[str, Any]) -> Network:
 
 def _tree_of(model: Trained) -> dict[str, Any]:
     if isinstance(model, TrainedScattering):
-        readout = model.readout
-        own = network_to_tree(readout.network) | vars(readout.coefficients.basis) | {"kernels": readout.kernels}
+        readout, basis = model.readout, model.readout.coefficients.basis
+        own = network_to_tree(readout.network) | {"eigenvalues": basis.eigenvalues, "kernels": readout.kernels}
+        own["modes"] = basis.modes.astype(np.float32)
         return {_SCATTERING: own, "bounds": {bc: bound._asdict() for bc, bound in model.bounds.items()}}
     assert isinstance(model, TrainedDense)
     return {

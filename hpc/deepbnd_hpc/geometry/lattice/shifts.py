@@ -70,7 +70,9 @@ class Shifts:
     def trace(self, boundaries: Array) -> Array:
         """(..., trace size) from the boundaries (..., core^d, nodes, c) of a core's unit cells. They may disagree."""
         *shape, cells, nodes, each = boundaries.shape
-        return boundaries.reshape(*shape, cells * nodes, each)[..., self._on_core, :].mean(axis=-2).reshape(*shape, -1)
+        copies = (self._on_core.T[..., None] * each + np.arange(each)).reshape(self._on_core.shape[1], -1)
+        values = boundaries.reshape(*shape, cells * nodes * each)
+        return sum(values.take(copy, axis=-1) for copy in copies) / len(copies)
 
 
 @cache

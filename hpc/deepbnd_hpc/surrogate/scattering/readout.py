@@ -60,27 +60,17 @@ class Coefficients:
             matrices[number, count:, count:] = self.symmetries.unknowns.matrix(number).T
         return matrices
 
-    @cached_property
-    def _to_trace(self) -> Array:
-        """(core^d (m + c), trace size)."""
-        shifts, (count, size), each = (
-            shifts_of(self.problem.window),
-            self.basis.modes.shape,
-            self.symmetries.unknowns.size,
-        )
-        shapes = np.vstack([self.basis.modes, np.tile(np.eye(each), size // each)]).astype(np.float32)
-        cells, parts = shifts.cores.shape[1], []
-        for cell in range(cells):
-            boundaries = np.zeros((len(shapes), cells, size), np.float32)
-            boundaries[:, cell] = shapes
-            boundaries[count:] -= shapes[count:, None] / cells
-            parts.append(shifts.trace(boundaries.reshape(len(shapes), cells, -1, each)))
-        return np.vstack(parts)
-
     def trace(self, of_core: Array) -> Array:
         """(n, l, trace size) from those (core^d, n, l, m + c) of the core's unit cells."""
-        rows = np.moveaxis(of_core, 0, 2).reshape(-1, len(self._to_trace)).astype(np.float32, copy=False)
-        return (rows @ self._to_trace).reshape(*of_core.shape[1:3], -1).astype(float)
+        (count, size), each, ordered = self.basis.modes.shape, self.symmetries.unknowns.size, np.moveaxis(of_core, 0, 2)
+        on_modes = ordered[..., :count].reshape(-1, count) @ self.basis.modes.astype(np.float32, copy=False)
+        means = ordered[..., count:] - ordered[..., count:].mean(axis=2, keepdims=True)
+        boundaries = on_modes.reshape(*ordered.shape[:3], size) + np.tile(means, size // each)
+        return (
+            shifts_of(self.problem.window)
+            .trace(boundaries.reshape(*ordered.shape[:3], size // each, each))
+            .astype(float)
+        )
 
 
 @dataclass(frozen=True, eq=False)
