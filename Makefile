@@ -3,10 +3,11 @@ VENV ?= .venv
 STACK ?=
 BIN := "$(VENV)"/bin
 
-.PHONY: demo setup test lint
+.PHONY: demo setup test lint docs
 
 demo: setup
-	$(BIN)/deepbnd run quick --out runs/quick -n 2
+	$(BIN)/deepbnd fe2 examples/angle/angle.toml --out runs/angle
+	$(BIN)/deepbnd report runs/angle
 
 setup:
 	@bash scripts/setup.sh "$(VENV)" "$(STACK)"
@@ -16,6 +17,12 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python scripts/reference.py --check
+	$(BIN)/mkdocs build
+
+docs: setup
+	$(BIN)/python scripts/reference.py
+	$(BIN)/mkdocs build
 
 test: lint
 	$(BIN)/python -m pytest -n 2 --dist loadfile

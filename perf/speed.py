@@ -77,7 +77,7 @@ def main():
         for name, (solve, count) in entries.items():
             times[name].append(seconds(solve, radii[:count]) / count)
         dgemm.append(2 * 1500**3 / seconds(np.matmul, square, square + 1))
-    fronts = engine_of(model, "condensed").parts[0]._window_problem[0].fronts
+    fronts = engine_of(model, "condensed").parts[0].way.problem[0].fronts
     flops = sum(
         (width - pivots + true - k) ** 2 for _, true, pivots, _, width, *_ in fronts.tolist() for k in range(true)
     )

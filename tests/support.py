@@ -101,6 +101,12 @@ def distance(values, exact):
     return np.linalg.norm(np.subtract(values, exact)) / np.linalg.norm(exact)
 
 
+def agrees(ours, published, within):
+    """`pytest -m validation -s` shows both."""
+    print(f"\nours {ours}, published {published}")
+    return np.allclose(ours, published, rtol=within, atol=0)
+
+
 def hooke(young, poisson, plane):
     """(4, 3), from the compliance in three dimensions: the stresses (11, 22, 12, 33) per unit strain (11, 22, 12)."""
     compliance = np.diag([1, 1, 2, 1]) * (1 + poisson) / young - np.outer(*[[1, 1, 0, 1]] * 2) * poisson / young

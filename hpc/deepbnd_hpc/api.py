@@ -110,13 +110,15 @@ def homogenise(
     gradient: ArrayLike | None = None,
     flux: ArrayLike | None = None,
     temperature_change: float | None = None,
+    on_all_ranks: bool = True,
     **micro: Any,
 ) -> dict[str, Any]:
     """The answers for n cells: `tangent` (n, 3, 3) or (n, 6, 6), `conductivity`, `expansion`, `constants` and more.
 
     `cells` is a table or an array of windows, an image, a mesh, or settings with a [cell] section, as a TOML file or a
     dictionary. `output` is a file to write. The folder `out` gets the local fields under the one load that is given,
-    and a page. A cell of a table that fails has NaN.
+    and a page. A cell of a table that fails has NaN. Without `on_all_ranks`, only rank 0 holds a table and its
+    answers, and the others get just the `failures`.
     """
     from .workflows.homogenise.local_fields import Load
     from .workflows.homogenise.tangents import Outputs, homogenise_cells
@@ -131,7 +133,9 @@ def homogenise(
             from .report.page import write_report
 
             job.world.on_root(lambda: write_report(folder))
-    return result
+        if on_all_ranks:
+            return job.world.broadcast(result)
+    return result if job.world.rank == 0 else {"failures": result["failures"]}
 
 
 homogenize = homogenise

@@ -21,6 +21,7 @@ from support import (
     wait_for_chunks,
     write_toml,
 )
+from tutorials import follow
 
 CONFIGURATION = """ClusterName=test
 SlurmctldHost=localhost(127.0.0.1)
@@ -111,6 +112,13 @@ def test_submit_chains_an_array_and_the_stages_in_a_folder_with_an_awkward_name(
     assert cli("status", out, env=slurm).stdout.count("done") == 5, logs(out)
     assert distance(*(summary_of(folder)["fe2"]["hf"]["mean_displacement"] for folder in (out, tiny_run))) < 1e-9
     assert not list(tmp_path.rglob("pwned"))
+
+
+@pytest.mark.long
+def test_the_tutorial_for_a_cluster(slurm, tmp_path):
+    assert follow("learning", tmp_path, slurm, lambda: drain(slurm)).count("done") >= 4, logs(tmp_path)
+    assert summary_of(tmp_path / "glass")["tangent_error"]["surrogate"]["mean"] < 3e-3
+    assert summary_of(tmp_path / "beam")["cells"]["solved_by_hf"] < summary_of(tmp_path / "beam")["cells"]["count"] / 2
 
 
 def test_a_template_submitted_by_hand_requeues_itself_on_usr1(slurm, tmp_path):

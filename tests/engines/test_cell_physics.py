@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from deepbnd_hpc.engines.condensed import part as condensed
 from deepbnd_hpc.engines.condensed import skeleton
+from deepbnd_hpc.engines.condensed.windows import OUTER_DEGREE
 from deepbnd_hpc.engines.conditions import respond
 from deepbnd_hpc.geometry.lattice.ellipses import Ellipses
 from deepbnd_hpc.geometry.lattice.sampling import latin_hypercube
@@ -42,7 +42,7 @@ def test_the_symmetries_hold_for_ellipses_and_their_traces(matrix):
 
 def test_the_exact_trace_on_the_core_gives_the_stress_of_a_dense_solve_of_the_window():
     solver, radii = engine("condensed"), random_radii(6, 6)
-    degrees = np.full((7, 6), condensed.OUTER_DEGREE)
+    degrees = np.full((7, 6), OUTER_DEGREE)
     degrees[2:5, 2:4] = 10
     unknowns = skeleton.unknowns_of(skeleton.number_functions(degrees, degrees.T, periodic=True), 2)
     fluxes = solver.parts[0].table.layout.fluxes

@@ -25,6 +25,16 @@ def install(tmp_path):
     shutil.rmtree(tmp_path / "venv")
 
 
+def _run_an_image(deepbnd, folder):
+    """Layers across x, without a Poisson effect, are springs in series."""
+    np.save(folder / "layers.npy", np.tile(np.arange(8) // 4, (8, 1)))
+    (folder / "phases.toml").write_text(
+        "[material.phases]\nmatrix = {young = 1, poisson = 0}\ninclusion = {young = 3, poisson = 0}"
+    )
+    execute(deepbnd, "homogenise", "layers.npy", "--config", "phases.toml", "--out", "image", cwd=folder)
+    assert summary_of(folder / "image")["tangent"][0][0][0] == pytest.approx(1.5)
+
+
 def test_make_setup_builds_a_small_conda_environment_that_needs_no_activation(tmp_path):
     if not any(map(shutil.which, ("micromamba", "mamba", "conda"))):
         pytest.skip("needs micromamba, mamba or conda")
@@ -48,12 +58,24 @@ def test_a_plain_install_homogenises_and_says_what_a_run_lacks(install, tmp_path
         assert (
             distance(json.loads((tmp_path / "c.json").read_text())["tangent"][0], REFERENCES[0]["tangent"]["hf"]) < 1e-4
         )
+    _run_an_image(deepbnd, tmp_path)
+    for name, cell in {"spheres": np.full((6, 6, 6), 0.3), "ellipses": np.full((6, 6, 5), [0, 0, 0.3, 0.2, 1])}.items():
+        np.save(tmp_path / "cell.npy", cell.reshape(1, -1))
+        for bc in ("deepbnd", "surrogate"):
+            execute(deepbnd, "homogenise", "cell.npy", "--model", name, "--bc", bc, "-o", f"{bc}.json", cwd=tmp_path)
+        assert (
+            0
+            < distance(
+                *(json.loads((tmp_path / f"{bc}.json").read_text())["tangent"] for bc in ("deepbnd", "surrogate"))
+            )
+            < 2e-3
+        )
     assert "make setup" in execute(deepbnd, "run", "quick", "--out", "out", cwd=tmp_path, code=2).stderr
     assert "#SBATCH" in execute(deepbnd, "submit", "paper", "--out", "out", "--dry-run", cwd=tmp_path).stdout
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_install_with_fenicsx_runs_quick_from_an_empty_folder(install, tmp_path, source):
+def test_an_install_with_fenicsx_runs_a_ply_an_image_a_part_and_a_training(install, tmp_path, source):
     if source == "wheel":
         execute(sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", tmp_path, ROOT)
     deepbnd = install(
@@ -61,5 +83,11 @@ def test_an_install_with_fenicsx_runs_quick_from_an_empty_folder(install, tmp_pa
         if source == "wheel"
         else f"deepbnd-hpc[fenicsx] @ git+file://localhost{ROOT}"
     )
+    _run_an_image(deepbnd, folder := tmp_path / "empty")
+    for kind, command in {"ply": "homogenise", "solid": "fe2"}.items():
+        (folder / f"{kind}.toml").write_text(execute(deepbnd, "init", kind).stdout)
+        execute(deepbnd, command, f"{kind}.toml", "--out", kind, cwd=folder)
+    assert summary_of(folder / "ply")["constants"][0]["E3"] == pytest.approx(142947, rel=1e-4)
+    assert summary_of(folder / "solid")["zoom"] and (folder / "solid/solid.inp").exists()
     execute(deepbnd, "run", "quick", "--out", "out", "-n", 2, cwd=tmp_path / "empty", timeout=900)
     assert summary_of(tmp_path / "empty/out")["tangent_error"]["deepbnd"]["mean"] < 1e-3

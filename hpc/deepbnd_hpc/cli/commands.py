@@ -43,7 +43,7 @@ def _study(_: Team, arguments: Namespace, flags: dict[str, Any]) -> str:
 
 def _homogenise(world: Team, arguments: Namespace, flags: dict[str, Any]) -> str:
     options = {name: getattr(arguments, name) for name in _HOMOGENISE_OPTIONS}
-    result = api.homogenise(arguments.cells, arguments.config, **options, **flags)
+    result = api.homogenise(arguments.cells, arguments.config, on_all_ranks=False, **options, **flags)
     text = printing.tangents(result, arguments.output, arguments.out) if world.rank == 0 else ""
     if failures := result["failures"]:
         if text:

@@ -100,7 +100,7 @@ class Resolved(Protocol):
         """Over all ranks."""
 
     def solve(self, team: Team, cases: list[LoadCase], options: Options) -> Array:
-        """A solution for each load case, on every rank. The groups are the sides: left, right, bottom and top."""
+        """A solution for each load case, on rank 0 only. The groups are the sides: left, right, bottom and top."""
 
     def cell_means(self, solution: Array) -> tuple[Array, Array]:
         """The mean fluxes (rows, columns, r) and unknowns (rows, columns, c) of each unit cell."""

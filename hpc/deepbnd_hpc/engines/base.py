@@ -102,6 +102,8 @@ class Resources:
     loads: LoadStore = field(default_factory=LoadStore)
     report: Callable[[float, str], None] = lambda _done, _remark: None
     """Is told how much of a cell's solve is done, from 0 to 1."""
+    many: bool = False
+    """Whether there are enough cells to pay for tuning the solver to the material."""
 
 
 class Responder(ABC):

@@ -58,7 +58,7 @@ class Job:
         """Among the engines that the settings allow."""
         return choose(problem, cells, self.settings.micro.engine, windows, cores)
 
-    def resources(self, table: Array | None = None, few: bool = False) -> Resources:
+    def resources(self, table: Array | None = None, few: bool = False, many: bool = False) -> Resources:
         """`table` is that of the model in use."""
         micro, cell = self.settings.micro, self.settings.cell
         return Resources(
@@ -74,6 +74,7 @@ class Job:
             self.slabs,
             self.loads,
             SolveProgress(self.world.rank == 0),
+            many,
         )
 
     def inputs_of(self, kinds: Iterable[type[Engine]]) -> Inputs:

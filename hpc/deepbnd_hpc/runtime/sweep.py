@@ -14,6 +14,7 @@ from ..io.atomic import to_json
 from ..parallel.sharing import let_others_through, share_out
 from .chunks import Chunk, ChunkFile, Columns, Stored, partial_name, split_into_chunks
 from .job import Job
+from .progress import Progress
 
 FAILURES = "failures.jsonl"
 
@@ -40,6 +41,8 @@ class Sweep:
     batch: int
     cells: Callable[[str, slice], Array]
     solve: Callable[[Array, str, slice], dict[str, Array]]
+    tell: Callable[[int], None] | None = None
+    """Is told how many cells are done, in place of the sweep's own progress."""
 
     @property
     def _chunk_rows(self) -> int:
@@ -78,13 +81,13 @@ class Sweep:
         total = sum(self.counts.values())
         sizes = np.cumsum([chunk.rows.stop - chunk.rows.start for chunk in todo])
         before = total - int(sizes[-1:].sum())
-        progress = self.job.progress(self.label, total, before)
+        progress = Progress(self.label, total, self.job.world.rank == 0 and self.tell is None, before)
 
         def work(ticket: int) -> None:
             failures: list[str] = []
             results = self._solve_chunk(todo[ticket], failures)
             self.job.group.on_root(lambda: keep(todo[ticket], results, failures))
-            progress.update(before + int(sizes[ticket]))
+            (self.tell or progress.update)(before + int(sizes[ticket]))
 
         share_out(self.job.world, self.job.group, len(todo), work)
         progress.finish()

@@ -25,6 +25,8 @@ from ..settings.micro import LEARNED
 from ..surrogate.trained import BATCH, Trained
 from .model_choice import model_path
 
+FEW, MANY = 100, 1000
+
 
 @dataclass(kw_only=True)
 class CellCounts:
@@ -74,13 +76,14 @@ class CellSolver:
     model: Trained | None
     choice: Choice
     estimate: bool = True
-    few: bool = False
-    """Whether starting quickly matters more than solving quickly."""
+    count: int | None = None
+    """The cells to come, if that is known. For few an engine starts quickly, and for many it tunes itself."""
 
     @cached_property
     def engine(self) -> Mixture:
         """The first use must be on all ranks."""
-        resources = self.job.resources(self.model.table if self.model else None, self.few)
+        count = self.count or 0
+        resources = self.job.resources(self.model.table if self.model else None, 0 < count <= FEW, count >= MANY)
         return self.choice.start(self.problem, resources, idle=self._solves_nothing)
 
     @property
@@ -106,14 +109,14 @@ class CellSolver:
         }
         return Inputs(keyed, {"engines": self.choice.label}) | self.job.inputs_of(self.choice.kinds)
 
-    def solve(self, cells: Array) -> Solved:
+    def solve(self, cells: Array, tell: Callable[[int], None] | None = None) -> Solved:
         """In memory. Every rank gives the cells, and gets all results."""
-        _, first = self.engine, self._first_equal(cells)
+        _, first = self.engine, self.first_equal_of(cells)
         chosen = distinct(first)
-        sweep = self._sweep(len(chosen), lambda _, rows: cells[chosen[rows]])
+        sweep = replace(self._sweep(len(chosen), lambda _, rows: cells[chosen[rows]]), tell=tell)
         start = time.perf_counter()
         sets, failures = sweep.in_memory()
-        solved = self._for_all(sets["cells"], first, time.perf_counter() - start)
+        solved = self.for_all(sets["cells"], first, time.perf_counter() - start)
         counted = self.job.world.gather([engine.iterations for engine in self.engine.engines if engine.iterations])
         by_rank = [own for found in counted for own in found]
         loads = sorted({load for own in by_rank for load in own})
@@ -137,11 +140,15 @@ class CellSolver:
             return {name: rows_of(file["cells"][name], rows) for name in columns}
 
     @property
-    def _columns(self) -> Columns:
+    def batch(self) -> int:
+        return max(self.choice.batch, BATCH // 2 * (self.job.settings.micro.bc == "surrogate"))
+
+    @property
+    def columns(self) -> Columns:
         estimates: Columns = {"estimate": ((), "<f8"), "by_hf": ((), "<f4")} if self.model else {}
         return {"response": (self.problem.physics.response_shape, "<f8"), **estimates}
 
-    def _first_equal(self, cells: Array) -> Array:
+    def first_equal_of(self, cells: Array) -> Array:
         return first_equal(
             self.problem.geometry.cores(cells) if self.job.settings.micro.bc in CORE_CONDITIONS else cells
         )
@@ -154,11 +161,10 @@ class CellSolver:
 
     def _sweep(self, count: int, cells: Callable[[str, slice], Array]) -> Sweep:
         label = f"{self.job.settings.micro.bc} cells"
-        batch = max(self.choice.batch, BATCH // 2 * (self.job.settings.micro.bc == "surrogate"))
-        return Sweep(self.job, label, {"cells": count}, self._columns, batch, cells, self._solve_batch)
+        return Sweep(self.job, label, {"cells": count}, self.columns, self.batch, cells, self._solve_batch)
 
     def _lay_out(self, store: Path, cells: Array) -> ChunkFile:
-        first = self._first_equal(cells)
+        first = self.first_equal_of(cells)
         chosen = Selection(cells, distinct(first))
         sweep = self._sweep(chosen.shape[0], lambda _, rows: chosen[rows])
         return sweep.open_file(store, "cells", lambda: {"cells/parameters": chosen, "cells/first_equal": first})
@@ -187,13 +193,13 @@ class CellSolver:
             counts.max_error_estimate = float(np.nanmax(estimate[~by_hf], initial=0.0))
         return counts
 
-    def _for_all(self, results: dict[str, Array], first: Array, seconds: float) -> Solved:
+    def for_all(self, results: dict[str, Array], first: Array, seconds: float) -> Solved:
         every = {name: fill_in(np.empty((len(first), *own.shape[1:])), own, first) for name, own in results.items()}
         by_hf = every["by_hf"] == 1 if self.model else None
         return Solved(every["response"], self._counts(results, first, seconds), every.get("estimate"), by_hf)
 
 
-def lattice_solver(job: Job, model: Trained | None, cells: Array, **options: bool) -> CellSolver:
+def lattice_solver(job: Job, model: Trained | None, cells: Array, **options: Any) -> CellSolver:
     """For windows of the settings' lattice."""
     problem = job.settings.problem
     return CellSolver(job, problem, model, choose_engines(job, problem, cells), **options)

@@ -8,7 +8,7 @@ from deepbnd_hpc.errors import SolveError
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from materials import CARBON_IN_EPOXY, PHYSICS_REFERENCES, answers, array, error, random_phase, section, worst
-from support import distance, random_radii
+from support import agrees, distance, random_radii
 
 pytestmark = pytest.mark.stack
 few = settings(max_examples=5)
@@ -56,9 +56,10 @@ def test_the_engines_agree_on_phases_without_any_symmetry(bc):
         assert all(error(ours[key][0], theirs[key][0]) < 3e-4 for key in keys)
 
 
+@pytest.mark.validation
 def test_perrins_square_array():
     """Perrins, McKenzie and McPhedran, Proc. R. Soc. A 369 (1979)."""
-    assert conductivity("square", 0.5, 10).diagonal() == pytest.approx([2.41546, 2.41546, 5.5], rel=3e-5)
+    assert agrees(conductivity("square", 0.5, 10).diagonal(), [2.41546, 2.41546, 5.5], 3e-5)
 
 
 @few

@@ -5,7 +5,7 @@ from deepbnd_hpc import InputError, homogenise
 from deepbnd_hpc.io.meshes.reader import read_mesh
 from deepbnd_hpc.parallel.stack import load
 from meshing import geometry, name_group, square_with_discs, two_layers
-from support import REFERENCES, cli, distance, hooke, write_toml
+from support import REFERENCES, agrees, cli, distance, hooke, write_toml
 
 pytestmark = pytest.mark.stack
 SOFT, STIFF = {"young": 72.5, "poisson": 0.33}, {"young": 400, "poisson": 0.2}
@@ -28,9 +28,11 @@ def tangent(path, config, bc="periodic"):
     return homogenise(path, config, bc=bc)["tangent"][0]
 
 
-def test_the_closed_form_gives_the_published_laminate():
+@pytest.mark.validation
+def test_the_closed_form_and_a_mesh_give_the_published_laminate(tmp_path):
     """Ghosh et al., IJSS 32 (1995)."""
-    assert laminate()[[0, 1, 0, 2], [0, 1, 1, 2]] == pytest.approx([136.1, 245.8, 36.08, 46.85], rel=5e-4)
+    for matrix in (laminate(), tangent(two_layers(tmp_path / "cell.msh"), layers(), "periodic")):
+        assert agrees(matrix[[0, 1, 0, 2], [0, 1, 1, 2]], [136.1, 245.8, 36.08, 46.85], 5e-4)
 
 
 @pytest.mark.parametrize(

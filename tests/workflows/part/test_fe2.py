@@ -8,6 +8,7 @@ from meshing import geometry, inside, name_group, name_sides, two_layers
 from support import (
     REFERENCES,
     ROOT,
+    agrees,
     cli,
     distance,
     error_line,
@@ -160,6 +161,7 @@ def test_a_hole_in_a_wide_plate_triples_the_stress(tmp_path):
 
 
 @pytest.mark.parametrize("from_file", [False, True])
+@pytest.mark.validation
 def test_cooks_membrane_deflects_by_23_97(tmp_path, from_file):
     """The value is from the plane-stress tutorial of FinEtools.jl."""
     with geometry(tmp_path / "cook.msh", 1.5, order=1) as model:
@@ -179,7 +181,7 @@ def test_cooks_membrane_deflects_by_23_97(tmp_path, from_file):
     macro = part | {"traction": [{"on": "right", "value": [0, 1 / 16]}], "probes": {"P": [48, 52]}, **NO_ZOOM}
     material = {"plane": "stress", "phases": dict.fromkeys(("matrix", "inclusion"), {"young": 1, "poisson": 1 / 3})}
     summary = fe2({"material": material, "macro": macro}, tmp_path / "out", bc="taylor")
-    assert summary["probes"]["P"]["displacement"][1] == pytest.approx(23.97, abs=0.012)
+    assert agrees(summary["probes"]["P"]["displacement"][1], 23.97, 5e-4)
 
 
 @pytest.mark.parametrize("bc", ["hf", "periodic", "linear", "traction", "taylor"])

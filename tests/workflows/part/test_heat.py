@@ -7,7 +7,7 @@ from materials import CARBON_IN_EPOXY, array, error
 from meshing import geometry, name_group, name_sides
 from scipy.optimize import brentq
 from solids import CORNERS, QUIET, box, fields_in
-from support import cli, distance, merged, random_radii, write_toml
+from support import agrees, cli, distance, merged, random_radii, write_toml
 
 pytestmark = pytest.mark.stack
 
@@ -28,6 +28,7 @@ def t4_series(x, y, terms=40):
     return total
 
 
+@pytest.mark.validation
 def test_nafems_t4(tmp_path):
     with geometry(tmp_path / "a.msh", 0.02) as model:
         model.occ.addRectangle(0, 0, 0, 0.6, 1)
@@ -43,7 +44,7 @@ def test_nafems_t4(tmp_path):
         {"material": {"physics": "conduction", "phases": {"plate": {"conductivity": 52}}}, "macro": macro},
         tmp_path / "out",
     )
-    assert found["probes"]["E"]["temperature"] == pytest.approx(18.3, rel=0.01)
+    assert agrees(found["probes"]["E"]["temperature"], 18.3, 0.01)
     assert found["probes"]["E"]["temperature"] == pytest.approx(t4_series(0.6, 0.2), abs=0.01)
     assert found["probes"]["E"]["flux"][0] == pytest.approx(750 * 18.254, rel=0.01)
     assert found["heat_flows"]["bottom"] == pytest.approx(-sum(found["convection"].values()), rel=1e-10)

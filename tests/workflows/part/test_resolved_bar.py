@@ -12,7 +12,7 @@ from deepbnd_hpc.geometry.lattice.meshing import mesh_lattice
 from deepbnd_hpc.geometry.lattice.window import Window
 from deepbnd_hpc.io.fields import read_fields
 from deepbnd_hpc.parallel.team import Team
-from support import cli, distance, engine, lattice, random_radii, summary_of, von_mises, write_toml
+from support import cli, distance, engine, lattice, merged, random_radii, summary_of, von_mises, write_toml
 
 
 @pytest.mark.stack
@@ -47,16 +47,34 @@ def test_a_small_bar_matches_a_plain_solve_on_a_gmsh_mesh_on_any_number_of_ranks
     assert distance(summary_of(tmp_path / "three")["mean_displacement"], summary["mean_displacement"]) < 1e-8
 
 
+@pytest.mark.stack
+def test_load_cases_with_other_supports_are_those_solved_alone_also_in_strips(tmp_path):
+    held = {"fixed": [{"on": "left", "x": 0, "y": 0}], "pressure": [{"on": "top", "value": 1}]}
+    cases = {"free": {}, "propped": {"fixed": [{"on": "right", "y": 0.1}], "body_force": [1, 0]}}
+    config = {"macro": {"shape": "bar", **held}, "micro": {"lattice_rows": 7}}
+    cli(
+        "dns",
+        write_toml(tmp_path / "bar.toml", merged(config, macro={"cases": cases})),
+        "--out",
+        tmp_path / "both",
+        "-n",
+        3,
+    )
+    for name, case in summary_of(tmp_path / "both")["cases"].items():
+        alone = dns(merged(config, macro={"cases": {name: cases[name]}}), tmp_path / name)
+        assert distance(case["mean_displacement"], alone["mean_displacement"]) < 1e-8
+
+
 @pytest.mark.parametrize(("rows", "inside", "mirror"), [(24, 1729, 25 * 97), (72, 18961, 73 * 289)])
 def test_the_number_of_distinct_windows(rows, inside, mirror):
-    laid = random_lattice(Window(), rows, 4 * rows, 0)
+    laid = random_lattice(Window(), (rows, 4 * rows), 0)
     points = np.stack(np.meshgrid(np.arange(0.1, 4 * rows, 0.5), np.arange(0.1, rows, 0.5)), axis=-1).reshape(-1, 2)
     assert [len(windows_at(Window(), laid, points, rule)[0]) for rule in ("inside", "mirror")] == [inside, mirror]
 
 
 def test_a_window_over_the_edge_holds_mirror_images():
     window = Window(Ellipses(), 2, 2)
-    laid = random_lattice(window, 3, 4, 0)
+    laid = random_lattice(window, (3, 4), 0)
     ((below, own),), _ = windows_at(window, laid, np.array([[2.2, 0.1]]), "mirror")
     assert np.allclose(own, laid[0, 1:3]) and np.allclose(below, own * [1, -1, 1, 1, -1] + [0, 0, 0, 0, np.pi])
 

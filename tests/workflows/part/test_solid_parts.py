@@ -23,7 +23,7 @@ from solids import (
     tensor,
     within,
 )
-from support import cli, distance, error_line, merged, summary_of, write_toml
+from support import agrees, cli, distance, error_line, merged, summary_of, write_toml
 
 pytestmark = pytest.mark.stack
 STEEL = {"young": 200.0, "poisson": 0.25, "expansion": 1e-3, "conductivity": 50.0}
@@ -136,6 +136,7 @@ def test_a_plane_part_with_fibres_in_its_plane_and_a_thickness(tmp_path, plane):
     assert error(found["probes"]["P"]["strain"], strain) < 1e-8 and found["reactions"]["left"][0] == pytest.approx(-80)
 
 
+@pytest.mark.validation
 def test_nafems_le1(tmp_path):
     with geometry(tmp_path / "a.msh", 0.15) as model:
         occ = model.occ
@@ -152,10 +153,11 @@ def test_nafems_le1(tmp_path):
     macro |= {"fixed": [{"on": "AB", "x": 0}, {"on": "CD", "y": 0}], "probes": {"D": [2, 0]}}
     material = {"plane": "stress", "phases": {"steel": {"young": 210e3, "poisson": 0.3}}}
     found = fe2({"material": material, "macro": macro}, tmp_path / "out")
-    assert found["probes"]["D"]["stress"][1] == pytest.approx(92.7, rel=0.01)
+    assert agrees(found["probes"]["D"]["stress"][1], 92.7, 0.01)
     assert found["reactions"]["AB"][0] == pytest.approx(-10 * 2.75 * 0.1)
 
 
+@pytest.mark.validation
 def test_nafems_le10(tmp_path):
     with solid(tmp_path / "a.msh", "tet10", 0.15) as model:
         occ = model.occ
@@ -182,7 +184,7 @@ def test_nafems_le10(tmp_path):
         "probes": {"D": [2, 0, 0.6]},
     }
     found = fe2({"material": {"phases": {"steel": {"young": 210e3, "poisson": 0.3}}}, "macro": macro}, tmp_path / "out")
-    assert found["probes"]["D"]["stress"][1] == pytest.approx(-5.38, rel=0.01)
+    assert agrees(found["probes"]["D"]["stress"][1], -5.38, 0.01)
     assert found["reactions"]["middle"][2] == pytest.approx(np.pi / 4 * (3.25 * 2.75 - 2), rel=1e-4)
 
 

@@ -73,7 +73,7 @@ class CondensedEngine(LatticeEngine):
         layouts = layouts_of(self.problem)
         columns = np.split(self.stored, np.cumsum([layout.distinct for layout in layouts])[:-1], axis=1)
         tables = (Table(layout, np.ascontiguousarray(own)) for layout, own in zip(layouts, columns))
-        return [Part(self.problem.window, table, self.resources.few) for table in tables]
+        return [Part(self.problem.window, table, self.resources.few, self.resources.many) for table in tables]
 
     def _responses(self, of_parts: Sequence[Array]) -> Array:
         whole = np.zeros((len(of_parts[0]), *self.problem.physics.response_shape))

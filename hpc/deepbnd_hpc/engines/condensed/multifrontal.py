@@ -18,16 +18,18 @@ def _column(index: int, height: int) -> int:
 
 
 @compiled(fastmath=True)
-def _evaluate(coefficients: Array, argument: float, values: Array) -> None:
-    """The Chebyshev series of the distinct values, followed by their negatives."""
-    distinct = coefficients.shape[1]
-    for i in range(distinct):
-        values[i] = coefficients[0, i]
-    previous, current = 1.0, argument
-    for term in range(1, len(coefficients)):
-        for i in range(distinct):
-            values[i] += current * coefficients[term, i]
-        previous, current = current, 2 * argument * current - previous
+def _evaluate(coefficients: Array, argument: float, terms: Array, values: Array) -> None:
+    """The Chebyshev series of the distinct values, followed by their negatives. It takes six terms at a time."""
+    distinct, previous, current = coefficients.shape[1], argument, 1.0
+    for term in range(len(terms)):
+        terms[term], previous, current = current, current, 2 * argument * current - previous
+    values[:distinct] = 0
+    for first in range(len(terms) - 6, -1, -6):
+        (a, b, c, d, e, f), rows = terms[first : first + 6], coefficients[first : first + 6]
+        for i in range(uint64(distinct)):
+            values[i] += (
+                a * rows[0, i] + b * rows[1, i] + c * rows[2, i] + d * rows[3, i] + e * rows[4, i] + f * rows[5, i]
+            )
     for i in range(distinct):
         values[uint64(distinct + i)] = -values[i]
 
@@ -46,9 +48,19 @@ def _add_cell(front: Array, height: int, places: Array, rows: int, entries: Arra
 
 @compiled()
 def _add_child(front: Array, height: int, places: Array, rows: int, child: Array, skip: int, child_height: int) -> None:
-    for j in range(len(places)):
-        target = _column(np.int64(places[j]), height)
+    """Two columns at a time share the look-up of their rows."""
+    for j in range(0, len(places) - 1, 2):
+        first, second = _column(np.int64(places[j]), height), _column(np.int64(places[j + 1]), height)
         source = _column(skip + j, child_height) + uint64(TILE * skip)
+        for i in range(uint64(min(j + 1, rows))):
+            row, own = uint64(TILE) * places[i], source + uint64(TILE) * i
+            front[first + row] += child[own]
+            front[second + row] += child[own + uint64(1)]
+        if j + 1 < rows:
+            front[second + uint64(TILE) * places[j + 1]] += child[source + uint64(TILE * (j + 1) + 1)]
+    if len(places) % 2:
+        j = len(places) - 1
+        target, source = _column(np.int64(places[j]), height), _column(skip + j, child_height) + uint64(TILE * skip)
         for i in range(uint64(min(j + 1, rows))):
             front[target + uint64(TILE) * places[i]] += child[source + uint64(TILE) * i]
 
@@ -60,7 +72,7 @@ def _back_substitute(front: Array, pivots: int, height: int, labels: Array, solu
         for j in range(width):
             local[load, j] = solution[load, labels[j]] if j >= pivots else 0.0
     for i in range(pivots - 1, -1, -1):
-        x = y = z = 0.0
+        x = y = z = local[0, i]
         for j in range(i - i % TILE, width, TILE):
             row = uint64(j * height + TILE * i)
             for k in range(uint64(TILE)):
@@ -77,10 +89,10 @@ def solve(plan: Plan, coefficients: Array, arguments: Array, memory: Array, bord
 
     `border` is (n, border rows, border rows + kept unknowns) and `wanted` is (n, loads, wanted unknowns).
     """
-    values = np.zeros(2 * coefficients.shape[1] + 1)
+    values, terms = np.zeros(2 * coefficients.shape[1] + 1, memory.dtype), np.zeros(len(coefficients), memory.dtype)
     loads = wanted.shape[1]
-    solution = np.zeros((loads + LOADS, plan.border + TILE + border.shape[2] + 1))
-    local = np.zeros((LOADS, plan.fronts[:, 4].max()))
+    solution = np.zeros((loads + LOADS, plan.border + TILE + border.shape[2] + 1), memory.dtype)
+    local = np.zeros((LOADS, plan.fronts[:, 4].max()), memory.dtype)
     for load in range(loads):
         solution[load, plan.border + load] = 1.0
     for sample in range(len(arguments)):
@@ -96,7 +108,7 @@ def solve(plan: Plan, coefficients: Array, arguments: Array, memory: Array, bord
                 cell, child, rows, columns, first_place, first_entry = plan.inputs[index]
                 places = plan.places[first_place : first_place + columns]
                 if cell >= 0:
-                    _evaluate(coefficients, arguments[sample, cell], values)
+                    _evaluate(coefficients, arguments[sample, cell], terms, values)
                     _add_cell(front, height, places, rows, plan.entries[first_entry:], values)
                 else:
                     below = plan.fronts[child]

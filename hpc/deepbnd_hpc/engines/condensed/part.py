@@ -1,21 +1,21 @@
 """One part of a physics on a lattice of condensed unit cells."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from ...aliases import Array
-from ...geometry.lattice.rim import DEGREE
 from ...geometry.lattice.shifts import shifts_of
 from ...geometry.lattice.window import Window
 from ..base import DirichletCore, Snapshot, UnitCells
 from . import dense, skeleton
 from .plan import Plan, make_plan
-from .table import Table, series_argument
+from .table import RADII, Table
+from .windows import NONE, Way, eliminate
 
-OUTER_DEGREE = 7
-"""Of the sides outside the core, whose errors reach the core weakened."""
-_NONE = np.zeros(0, dtype=int)
+_QUICK_DEGREES = ((7, 5), (7, 6), (8, 7))
+_QUICK_ERROR = 4e-6
 
 
 class Part:
@@ -24,15 +24,46 @@ class Part:
     Eliminating all unknowns of the bordered matrix [[K, Sᵀ], [S, M]] leaves M - S K⁻¹ Sᵀ: the integrated response.
     """
 
-    def __init__(self, window: Window, table: Table, few: bool) -> None:
-        self._window, self.table, self.layout, self._few = window, table, table.layout, few
+    def __init__(self, window: Window, table: Table, few: bool, many: bool) -> None:
+        self._window, self.table, self.layout, self._few, self._many = window, table, table.layout, few, many
 
     def snapshot(self, cells: Array) -> Snapshot:
-        plan, to_trace = self._window_problem
-        trace, fluxes = self._eliminate(plan, cells)[1] @ to_trace, len(self.layout.fluxes)
-        means = self._core_means(self._window.cores(cells)).response(trace)
+        return self._snapshot(cells, self.way.traces(cells))
+
+    def _snapshot(self, cells: Array, trace: Array) -> Snapshot:
+        """Whatever the way to its trace, the core is solved in double precision."""
+        means, fluxes = self._core_means(self._window.cores(cells)).response(trace), len(self.layout.fluxes)
         centred = trace - np.tile(means[:, fluxes:].transpose(0, 2, 1), len(self._window.rim.points))
         return Snapshot(centred, means[:, :fluxes])
+
+    @cached_property
+    def way(self) -> Way:
+        """For many windows, the quickest that does as well as the usual one on a few hard ones, or well enough."""
+        usual, random = Way(self._window, self.table), np.random.RandomState(0)
+        if not self._many or self._window.size == self._window.core:
+            return usual
+        shape = (3, *self._window.shape)
+        cells = np.concatenate(
+            [random.uniform(0.1, 0.4, shape), *(random.choice([0.1, top], shape) for top in (0.4, RADII[1]))]
+        )
+        plan, unknowns, _ = self._skeleton_problem
+        on_sides = self._eliminate(plan, cells)[1][:, :, unknowns]
+        rows = self.table.matrices(cells.reshape(len(cells), -1), self.layout.fluxes)
+        fluxes = rows[..., self.layout.sides] @ on_sides.transpose(0, 2, 3, 1) + rows[..., self.layout.loads]
+        exact = fluxes[:, shifts_of(self._window).cores[0]].mean(axis=1)
+
+        def errors(way: Way) -> Array:
+            """The worst of each kind of window."""
+            found = self._snapshot(cells, way.traces(cells)).response
+            return (
+                (np.linalg.norm(found - exact, axis=(1, 2)) / np.linalg.norm(exact, axis=(1, 2)))
+                .reshape(3, -1)
+                .max(axis=1)
+            )
+
+        allowed, tailored = np.maximum(1.5 * errors(usual), _QUICK_ERROR), usual.tailored(on_sides)
+        quick = (replace(tailored, degrees=degrees, dtype=np.float32) for degrees in _QUICK_DEGREES)
+        return next((way for way in quick if (errors(way) <= allowed).all()), usual)
 
     def unit_cells(self, cells: Array) -> UnitCells:
         (plan, unknowns, to_stored), layout, count = self._skeleton_problem, self.layout, len(cells)
@@ -76,16 +107,7 @@ class Part:
         return DirichletCore(linear, reactions.reshape(len(cores), len(rows), len(from_trace)))
 
     def _eliminate(self, plan: Plan, cells: Array) -> tuple[Array, Array]:
-        """The condensed border (n, rows, rows + kept), and the wanted unknowns (n, l, wanted)."""
-        from . import multifrontal
-
-        arguments = series_argument(cells.reshape(len(cells), cells.shape[1] ** 2).astype(float))
-        memory = np.empty(plan.memory + 8)
-        aligned = memory[-memory.ctypes.data % 64 // 8 :]
-        border = np.empty((len(cells), plan.border_rows, plan.border_rows + plan.kept))
-        wanted = np.empty((len(cells), len(self.layout.loads), len(plan.wanted)))
-        multifrontal.solve(plan, self.table.coefficients, arguments, aligned, border, wanted)
-        return border, wanted
+        return eliminate(self.table, plan, cells)
 
     def _unknowns(self, functions: Array) -> Array:
         return skeleton.unknowns_of(functions, self.layout.components)
@@ -99,23 +121,12 @@ class Part:
         return skeleton.uniform_functions(self._window.core, self._window.core, periodic=periodic)
 
     @cached_property
-    def _window_problem(self) -> tuple[Plan, Array]:
-        layout, window = self.layout, self._window
-        size, ring = window.size, (window.size - window.core) // 2
-        degrees = np.full((size + 1, size), OUTER_DEGREE)
-        degrees[ring : size + 1 - ring, ring : size - ring] = DEGREE
-        functions = skeleton.number_functions(degrees, degrees.T, periodic=True)
-        wanted, to_trace = self._on_core_boundary(functions)
-        plan = make_plan(layout, self._unknowns(functions), layout.loads, np.arange(layout.components), _NONE, wanted)
-        return plan, to_trace.T.copy()
-
-    @cached_property
     def _skeleton_problem(self) -> tuple[Plan, Array, Array]:
         """With the unknowns (N, 40 c) of each unit cell, and the matrix from those to its stored values."""
         layout, size = self.layout, self._window.size
         unknowns = self._unknowns(skeleton.uniform_functions(size, size, periodic=True))
         every, points = np.arange(unknowns.max() + 1), self._window.unit_cell.rim.points[shifts_of(self._window).stored]
-        plan = make_plan(layout, unknowns, layout.loads, np.arange(layout.components), _NONE, every)
+        plan = make_plan(layout, unknowns, layout.loads, np.arange(layout.components), NONE, every)
         return (
             plan,
             unknowns.reshape(size**2, -1),
@@ -132,12 +143,12 @@ class Part:
     @cached_property
     def _dirichlet_problem(self) -> Plan:
         unknowns, kept, _ = self._clamped_core
-        return make_plan(self.layout, unknowns, self._means, _NONE, kept, _NONE)
+        return make_plan(self.layout, unknowns, self._means, NONE, kept, NONE)
 
     @cached_property
     def _periodic_problem(self) -> Plan:
         layout, unknowns = self.layout, self._unknowns(self._core_functions(periodic=True))
-        return make_plan(layout, unknowns, layout.fluxes, np.arange(layout.components), _NONE, _NONE)
+        return make_plan(layout, unknowns, layout.fluxes, np.arange(layout.components), NONE, NONE)
 
     @cached_property
     def _free_problem(self) -> Plan:
@@ -145,4 +156,4 @@ class Part:
         bottom_corners = self._unknowns(np.array([functions[0, 0, 0], functions[0, -1, 1]]))
         pins = bottom_corners[layout.pins(skeleton.VERTICES[:2])]
         border = np.concatenate([layout.fluxes, layout.derivatives])
-        return make_plan(layout, self._unknowns(functions), border, pins, _NONE, _NONE)
+        return make_plan(layout, self._unknowns(functions), border, pins, NONE, NONE)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +22,14 @@ _SIDES = {"bottom": (1, -1), "top": (1, 1), "left": (0, -1), "right": (0, 1)}
 """The axis and the sign of the outward normal."""
 
 
+def _without(case: LoadCase, sides: list[str]) -> LoadCase:
+    kept: dict[str, Any] = {
+        name: [entry for entry in getattr(case, name) if entry[0] not in sides]
+        for name in ("fixed", "traction", "pressure")
+    }
+    return replace(case, **kept)
+
+
 @dataclass(frozen=True, eq=False)
 class ResolvedLattice:
     radii: Array
@@ -33,7 +41,11 @@ class ResolvedLattice:
 
     @property
     def size(self) -> int:
-        return int(self.unknowns.max()) + 1
+        return self._before(len(self.radii)) + self.layout.components * (DEGREE * self.radii.shape[1] + 1)
+
+    def _before(self, row: int) -> int:
+        """The number of unknowns below a row of vertices."""
+        return row * self.layout.components * ((2 * DEGREE - 1) * self.radii.shape[1] + DEGREE)
 
     @property
     def bytes_needed(self) -> float:
@@ -85,52 +97,73 @@ class ResolvedLattice:
         return total
 
     def solve(self, team: Team, cases: list[LoadCase], options: Options) -> Array:
-        """(cases, unknowns + 1), on every rank."""
+        """(cases, unknowns + 1) on rank 0, and no unknowns elsewhere. A rank numbers only its own rows of cells, and
+        one more on each side."""
+        count, rows = len(self.radii), team.share(len(self.radii))
+        low, high = max(rows.start - 1, 0), min(rows.stop + 1, count)
+        strip, shift = replace(self, radii=self.radii[low:high]), self._before(low)
+        absent = ["bottom"] * (low > 0) + ["top"] * (high < count)
+        mine = slice(
+            self._before(rows.start) - shift, (self.size if rows.stop == count else self._before(rows.stop)) - shift
+        )
+        supports = [frozenset((side, component) for side, component, _ in case.fixed) for case in cases]
+        solutions = np.zeros((len(cases), mine.stop - mine.start))
+        for alike in dict.fromkeys(supports):
+            numbers = [number for number, own in enumerate(supports) if own == alike]
+            own_cases, own_rows = (
+                [_without(cases[k], absent) for k in numbers],
+                slice(rows.start - low, rows.stop - low),
+            )
+            solutions[numbers] = strip._solve_strip(team, own_cases, options, own_rows, mine, shift)
+        parts: list[Array] = []
+        team.in_turn(solutions, parts.append)
+        return np.hstack([*parts, np.zeros((len(cases), 1))])
+
+    def _solve_strip(
+        self, team: Team, cases: list[LoadCase], options: Options, rows: slice, mine: slice, shift: int
+    ) -> Array:
+        """This is a strip of a larger lattice, whose unknowns are `shift` higher. A held one is its own equation."""
         petsc, sides = load("petsc4py.PETSc"), slice(len(self.layout.sides))
         values = np.array([self.prescribed(case) for case in cases])
-        free, solutions = np.flatnonzero(np.isnan(values[0])), np.nan_to_num(values)
-        equation = np.full(values.shape[1], -1, dtype=petsc.IntType)
-        equation[free] = np.arange(len(free))
-        mine, loads = team.share(len(free)), np.zeros(values.shape)
-        body = self.spacing**2 * np.array(
-            [sum((np.array(v) for _, v in case.body_force), np.zeros(self.layout.components)) for case in cases]
-        )
+        is_free, lifts = np.isnan(values[0]), np.nan_to_num(values)
+        equation = np.where(is_free, np.arange(len(is_free)) + shift, -1).astype(petsc.IntType)
+        loads, nothing = np.array([self._edge_forces(case) for case in cases]), np.zeros(self.layout.components)
+        body = self.spacing**2 * np.array([sum((np.array(v) for _, v in case.body_force), nothing) for case in cases])
         with ExitStack() as resources:
-            matrix = own(resources, self._allocate(team, free, mine))
-            for row in range(len(self.radii))[team.share(len(self.radii))]:
+            matrix = own(resources, self._allocate(team, mine))
+            for row in range(rows.stop):
                 matrices, unknowns = self.table().matrices(self.radii[row]), self.unknowns[row]
                 stiffnesses = self.modulus * matrices[:, sides, sides]
-                for indices, block in zip(equation[unknowns], stiffnesses):
+                for indices, block in zip(equation[unknowns], stiffnesses) if row >= rows.start else ():
                     matrix.setValues(indices, indices, block, addv=True)
-                for vector, lift, force in zip(loads, solutions, body):
-                    local = (
-                        force @ matrices[:, self.layout.means, sides]
-                        - (stiffnesses @ lift[unknowns][..., None])[..., 0]
+                for vector, lift, force in zip(loads, lifts, body):
+                    lifted = (stiffnesses @ lift[unknowns][..., None])[..., 0]
+                    np.add.at(
+                        vector, unknowns.ravel(), (force @ matrices[:, self.layout.means, sides] - lifted).ravel()
                     )
-                    np.add.at(vector, unknowns.ravel(), local.ravel())
+            for held in (np.flatnonzero(~is_free[mine]) + mine.start + shift).tolist():
+                matrix.setValue(held, held, self.modulus, addv=True)
             matrix.assemble()
-            loads = team.add(loads) + [self._edge_forces(case) for case in cases]
             solver = LinearSolver(resources, matrix, True, options)
             right, left = (own(resources, vector) for vector in matrix.createVecs())
-            changes = np.zeros(values.shape)
-            for vector, change in zip(loads, changes):
-                right.array[:] = vector[free[mine]]
+            for vector, lift in zip(loads, lifts):
+                right.array[:] = vector[mine] * is_free[mine]
                 solver.solve(right, left)
-                change[free[mine]] = left.array_r
-        return solutions + team.add(changes)
+                lift[mine] += left.array_r
+        return lifts[:, mine]
 
-    def _allocate(self, team: Team, free: Array, mine: slice) -> Any:
+    def _allocate(self, team: Team, mine: slice) -> Any:
         """Only the upper triangle is stored: an unknown meets no later one beyond the ends of its unit cells."""
         petsc, size = load("petsc4py.PETSc"), mine.stop - mine.start
-        last, couplings = np.zeros((2, self.unknowns.max() + 2), dtype=int)
+        last, couplings = np.zeros((2, self.size + 1), dtype=int)
         for row in self.unknowns:
             ordered = np.sort(row, axis=1)
             np.add.at(couplings, ordered.ravel(), np.tile(np.arange(row.shape[1], 0, -1), len(row)))
             np.maximum.at(last, ordered.ravel(), np.repeat(ordered[:, -1], row.shape[1]))
-        rows = free[mine]
-        outside = np.where(last[rows] > rows[-1:], np.minimum(couplings[rows], len(free) - size), 0)
-        counts = (np.minimum(couplings[rows], size).astype(petsc.IntType), outside.astype(petsc.IntType))
-        matrix = petsc.Mat().createSBAIJ(((size, len(free)),) * 2, 1, nnz=counts, comm=team.comm)
+        total = team.sum(size)
+        outside = np.where(last[mine] >= mine.stop, np.minimum(couplings[mine], total - size), 0)
+        counts = (np.minimum(couplings[mine], size).astype(petsc.IntType), outside.astype(petsc.IntType))
+        matrix = petsc.Mat().createSBAIJ(((size, total),) * 2, 1, nnz=counts, comm=team.comm)
         matrix.setOption(petsc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
         return matrix
 

@@ -67,13 +67,13 @@ def unknowns_of(functions: Array, components: int) -> Array:
     return each.reshape(*functions.shape[:-1], -1)
 
 
-def evaluation(functions: Array, points: Array) -> tuple[Array, Array]:
+def evaluation(functions: Array, points: Array, basis: Array | None = None) -> tuple[Array, Array]:
     """The functions (f,) that are alive at points (k, 2) of the skeleton, and their values (k, f).
 
-    The origin is the lattice's bottom left corner.
+    The origin is the lattice's bottom left corner. The columns of a `basis` (40, 40) are other functions of a cell.
     """
     cell = np.clip(np.floor(points).astype(int), 0, np.array(functions.shape[1::-1]) - 1)
-    values = shape_functions(points - cell - 0.5)
+    values = shape_functions(points - cell - 0.5) @ (np.eye(FUNCTIONS) if basis is None else basis)
     numbers = functions[cell[:, 1], cell[:, 0]]
     alive = (np.abs(values) > 1e-13) & (numbers >= 0)
     found, column = np.unique(numbers[alive], return_inverse=True)

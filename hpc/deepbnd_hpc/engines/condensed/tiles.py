@@ -17,33 +17,36 @@ from ...aliases import Array
 from ..compiling import compiled
 from .plan import TILE
 
-_ROW = ir.VectorType(ir.DoubleType(), TILE)
 _INDEX = ir.IntType(64)
-# Narrower vector units have registers for half a tile only.
-_ROWS_AT_ONCE = TILE if binding.get_host_cpu_features().get("avx512f", False) else TILE // 2
+_IS_WIDE = binding.get_host_cpu_features().get("avx512f", False)
 
 
 class _Rows:
     """Emits the code that moves rows of eight numbers between an array and registers."""
 
     def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        self.builder = builder
+        bits = signature.args[0].dtype.bitwidth
+        self.builder, self.row = builder, ir.VectorType(ir.DoubleType() if bits == 64 else ir.FloatType(), TILE)
+        # Narrower vector units have registers for only half a tile in double precision.
+        self.at_once = TILE if _IS_WIDE or bits == 32 else TILE // 2
         self.data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         self.fma = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(_ROW, [_ROW] * 3), "llvm.fmuladd.v8f64"
+            builder.module, ir.FunctionType(self.row, [self.row] * 3), f"llvm.fmuladd.v8f{bits}"
         )
 
     def _address(self, start: Any, offset: int) -> Any:
         return self.builder.gep(self.data, [self.builder.add(start, _INDEX(offset))])
 
     def load(self, start: Any, row: int) -> Any:
-        return self.builder.load(self.builder.bitcast(self._address(start, TILE * row), _ROW.as_pointer()), align=8)
+        return self.builder.load(self.builder.bitcast(self._address(start, TILE * row), self.row.as_pointer()), align=4)
 
     def store(self, value: Any, start: Any, row: int) -> None:
-        self.builder.store(value, self.builder.bitcast(self._address(start, TILE * row), _ROW.as_pointer()), align=8)
+        self.builder.store(
+            value, self.builder.bitcast(self._address(start, TILE * row), self.row.as_pointer()), align=4
+        )
 
     def broadcast(self, start: Any, offset: int) -> Any:
-        single = self.builder.insert_element(_ROW(None), self.builder.load(self._address(start, offset)), _INDEX(0))
+        single = self.builder.insert_element(self.row(None), self.builder.load(self._address(start, offset)), _INDEX(0))
         return self.builder.shuffle_vector(single, single, ir.VectorType(ir.IntType(32), TILE)(None))
 
     def less_product(self, total: Any, factor: Any, row: Any) -> Any:
@@ -58,9 +61,9 @@ def _subtract_product(_: Any, memory: Any, tile: Any, left: Any, right: Any, dep
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         rows = _Rows(context, builder, signature, arguments)
         tile, left, right, depth = arguments[1:]
-        for first in range(0, TILE, _ROWS_AT_ONCE):
+        for first in range(0, TILE, rows.at_once):
             sums = {
-                i: cgutils.alloca_once_value(builder, rows.load(tile, i)) for i in range(first, first + _ROWS_AT_ONCE)
+                i: cgutils.alloca_once_value(builder, rows.load(tile, i)) for i in range(first, first + rows.at_once)
             }
             with cgutils.for_range(builder, depth) as loop:
                 step = builder.mul(loop.index, _INDEX(TILE))
@@ -121,8 +124,8 @@ def _substitute_back(_: Any, memory: Any, tile: Any, pivot: Any, above: Any) -> 
 def _factorise_pivot(tile: Array) -> None:
     """Leaves U, with the reciprocals of its diagonal."""
     for k in range(TILE):
-        scale = 1 / np.sqrt(tile[TILE * k + k])
-        tile[TILE * k + k] = scale
+        tile[TILE * k + k] = 1 / np.sqrt(tile[TILE * k + k])
+        scale = tile[TILE * k + k]
         for j in range(k + 1, TILE):
             tile[TILE * k + j] *= scale
         for i in range(k + 1, TILE):

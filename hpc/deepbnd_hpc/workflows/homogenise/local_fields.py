@@ -16,11 +16,10 @@ from ...errors import InputError
 from ...io.fields import Fields, fields_name, write_fields
 from ...io.records import INLINE
 from ...physics.base import Physics, inverses
+from .long_tables import HEAD
 from .request import Request
 from .responses import Responses
 from .voxel_fields import write_voxel_fields
-
-MOST_CELLS = 12
 
 
 @dataclass(frozen=True)
@@ -153,7 +152,7 @@ def write_cell_fields(
 
 def write_local_fields(request: Request, found: Responses, load: Load, folder: Path) -> list[LocalField]:
     """Of the first cells."""
-    physics, responses, entries = found.problem.physics, found.solved.response[:MOST_CELLS], []
+    physics, responses, entries = found.problem.physics, found.solved.response[:HEAD], []
     if len(responses) < len(request.table.cells):
         request.job.say(f"the fields of the first {len(responses)} cells are written")
     solved = [index for index, response in enumerate(responses) if not np.isnan(response).any()]

@@ -1,7 +1,9 @@
 """What any input of `homogenise` becomes."""
 
+from pathlib import Path
 from typing import NamedTuple
 
+from ...engines.choice import Choice
 from ...engines.conditions import CORE_CONDITIONS
 from ...engines.problem import CellProblem
 from ...errors import InputError
@@ -9,6 +11,7 @@ from ...io.tables import CellTable
 from ...runtime.job import Job
 from ...settings.micro import LEARNED
 from ...surrogate.trained import Trained
+from ..cells import choose_engines
 from ..materials import PhaseInUse
 
 
@@ -25,6 +28,16 @@ class Request(NamedTuple):
     """What was found in an image, in words."""
     content: str | None = None
     """A fingerprint of what the table does not hold."""
+    kept: Path | None = None
+    """Where rank 0 keeps the solved windows of a table until the result is written."""
+
+    def size(self) -> int:
+        """On all ranks. Of a table of windows, all but rank 0 have only the first few."""
+        return self.job.world.broadcast(len(self.table.cells))
+
+    def choice(self, problem: CellProblem) -> Choice:
+        """On all ranks."""
+        return self.job.world.on_root(lambda: choose_engines(self.job, problem, self.table.cells))
 
 
 def for_whole_cells(job: Job) -> Job:

@@ -12,10 +12,10 @@ from ...errors import SolveError
 from ...notices import warn
 from ...physics.base import carries, without_noise
 from ...physics.material import Material, all_physics
-from ..cells import CellSolver, Solved, choose_engines
+from ..cells import CellSolver, Solved
+from .long_tables import solve_table
 from .request import Request
 
-FEW = 100
 _VOID_NOISE = 1e-10
 
 
@@ -70,10 +70,13 @@ def respond(request: Request) -> Responses:
         request.problem.with_material(request.problem.material.extended()),
     )
     problem = request.problem if request.model else extended
-    solver = CellSolver(job, problem, request.model, choose_engines(job, problem, cells), few=0 < len(cells) <= FEW)
-    if fault := solver.out_of_range(cells):
-        request.table.refuse(problem.window, fault)
-    found = Responses(problem, solver, solver.solve(cells))
+    solver = CellSolver(job, problem, request.model, request.choice(problem), count=request.size())
+    if request.whole:
+        found = Responses(problem, solver, solver.solve(cells))
+    else:
+        job.world.on_root(lambda: request.table.refuse(problem.window, solver.out_of_range(cells)))
+        kept = request.kept and request.kept / problem.physics.name
+        found = Responses(problem, solver, solve_table(solver, cells, kept))
     # A table goes on without a cell that fails. Whole cells are few, and each was asked for.
     for failure in found.solved.failures if request.whole else ():
         with blaming_the_ratio(problem.material.moduli[problem.material.moduli > 0]):

@@ -13,7 +13,6 @@ from ...io.meshes import is_mesh
 from ...notices import warn
 from ...runtime.job import Job
 from ...settings.cell import IMAGE_KEYS, CellSection
-from ..cells import choose_engines
 from .arrays import read_array
 from .grids import fitted
 from .request import Request
@@ -67,7 +66,7 @@ def read_cells(job: Job, source: Path | Array | None, wants_fields: bool) -> Req
         or not (keys or job.settings.micro.engine or problem.geometry.prefers_voxels)
     ):
         return request
-    if not issubclass(kind := choose_engines(job, problem, cells).for_all, VoxelEngine):
+    if not issubclass(kind := request.choice(problem).for_all, VoxelEngine):
         for key in keys:
             warn(f"{key} is not used, as the {kind.name} engine solves these cells; --engine grid would use it")
         return request
@@ -84,4 +83,6 @@ def read_cells(job: Job, source: Path | Array | None, wants_fields: bool) -> Req
         warn(f"cell.resolution = {resolution} leaves few voxels to each particle; the default would be {usual}")
     grids = [geometry.grid(cell, resolution) for cell in (cells if request.whole else cells[:1])]
     largest = max(grids, key=lambda grid: prod(grid.shape))
-    return request._replace(job=fitted(job, problem.material, largest, len(cells), wants_fields or not request.whole))
+    return request._replace(
+        job=fitted(job, problem.material, largest, request.size(), wants_fields or not request.whole)
+    )

@@ -1,7 +1,7 @@
 """The answers for cells. Each kind of input becomes a geometry and a material, and then all go the same way."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from ...runtime.stages import Inputs, Stage, fingerprint
 from ...runtime.sweep import Failure
 from ..cells import CellCounts
 from ..materials import PhaseInUse
+from ..model_choice import model_path
 from .bounds import Bounds, bounds_of, check_voigt_and_reuss, joined
 from .local_fields import Load, LocalField, write_local_fields
 from .request import Request
@@ -135,11 +136,11 @@ def _compared(request: Request, found: Responses, fractions: Array) -> list[Boun
     return [bounds_of(found.problem, matrix, own, *conditions) for matrix, own in zip(matrices, fractions)]
 
 
-def _answers(request: Request, main: Responses, others: list[Request]) -> Homogenised:
+def _answers(request: Request, main: Responses, others: list[tuple[Request, Responses]]) -> Homogenised:
     geometry, material, solved = main.problem.geometry, main.problem.material, main.solved
     fractions = geometry.fractions(geometry.cores(request.table.cells))
     responses, constants, bounds, failures = dict[str, Array](), dict[str, Array](), [], []
-    for own, found in ((request, main), *((other, respond(other)) for other in others)):
+    for own, found in ((request, main), *others):
         physics = found.problem.physics
         responses |= physics.results(found.solved.response)
         constants |= physics.constants(physics.matrices(found.solved.response))
@@ -182,32 +183,42 @@ def _answers(request: Request, main: Responses, others: list[Request]) -> Homoge
     return result
 
 
+def _stage(request: Request, outputs: Outputs) -> Stage:
+    problem, cells, job = request.problem, request.table.cells, request.job
+    geometry = fingerprint(cells, problem.geometry.fractions(problem.geometry.cores(cells)), request.content)
+    inputs = Inputs({"settings": job.settings.record(), "cells": geometry, "load": vars(outputs.load)})
+    details = Inputs(details={"model": fingerprint(model_path(job))} if request.model else {})
+    return Stage("fields", ("fields*.vtu", "fields*.vti", SUMMARY), inputs | details)
+
+
 @contextmanager
-def _in_folder(request: Request, outputs: Outputs) -> Iterator[Request]:
-    """There, finished loads are kept until all is done."""
-    if outputs.folder is None:
+def _keeping(request: Request, outputs: Outputs) -> Iterator[Request]:
+    """Finished work is kept until all is done: in the folder, or for a table also beside the output."""
+    job, folder = request.job, outputs.folder
+    if folder is None and (outputs.file is None or request.whole):
         yield request
         return
-    problem, cells = request.problem, request.table.cells
-    outputs.load.checked(problem.material.extended().physics)
-    geometry = fingerprint(cells, problem.geometry.fractions(problem.geometry.cores(cells)), request.content)
-    inputs = Inputs({"settings": request.job.settings.record(), "cells": geometry, "load": vars(outputs.load)})
-    stage = Stage("fields", ("fields*.vtu", "fields*.vti", SUMMARY), inputs)
-    with working_in(request.job, outputs.folder, "homogenise", [stage], 1, outputs.overwrite):
-        kept = outputs.folder / load_store.FOLDER / stage.key
-        yield request._replace(job=replace(request.job, loads=load_store.LoadFiles(kept)))
-        request.job.world.on_root(lambda: load_store.remove(kept))
+    stage = job.world.on_root(lambda: _stage(request, outputs))
+    with ExitStack() as held:
+        if folder:
+            outputs.load.checked(request.problem.material.extended().physics)
+            held.enter_context(working_in(job, folder, "homogenise", [stage], 1, outputs.overwrite))
+        home = folder / load_store.FOLDER if folder else Path(f"{outputs.file}.partial")
+        kept = home / fingerprint(stage.key, stage.inputs.details)
+        yield request._replace(job=replace(job, loads=load_store.LoadFiles(kept)) if request.whole else job, kept=kept)
+        job.world.on_root(lambda: load_store.remove(kept))
 
 
 def homogenise_cells(job: Job, source: Path | Array | None, outputs: Outputs) -> dict[str, Any]:
-    """Gives what it writes."""
+    """Gives what it writes. Of a table of windows, all ranks but the first have only the first rows."""
     _check_outputs(job, source, outputs)
     request = _read(job, source, outputs)
     # Beside a whole cell's stiffness, the rest of its data sheet costs little. A card wants all of it.
     is_usual = request.whole and request.problem.physics.name == DEFAULT_PHYSICS
-    with _in_folder(request, outputs) as request:
+    with _keeping(request, outputs) as request:
         found = respond(request)
-        result = _answers(request, found, other_physics(request) if outputs.is_card or is_usual else [])
+        others = [(other, respond(other)) for other in (other_physics(request) if outputs.is_card or is_usual else [])]
+        result = job.world.together(lambda: _answers(request, found, others))
         if outputs.folder:
             result.fields = write_local_fields(request, found, outputs.load, outputs.folder)
         result.warnings = job.warnings()

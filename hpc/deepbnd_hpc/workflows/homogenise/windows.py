@@ -17,6 +17,7 @@ from ...runtime.job import Job
 from ...settings.reading import check_lattice_phases
 from .. import materials
 from ..model_choice import with_model
+from .long_tables import HEAD
 from .request import Request
 
 
@@ -55,10 +56,17 @@ def read_windows(job: Job, source: Path | Array) -> Request:
         raise InputError(f"{error} {source} is taken for a table, as it is in none of {list_of_formats()}") from error
     job, model = with_model(_as_in_header(job, source) if isinstance(source, Path) else job)
     window, phases = job.settings.window, materials.of_lattice(job.settings)
-    if isinstance(source, Path):
-        table = job.world.on_root(lambda: read_cells(source, window))
-    else:
-        table = CellTable(Path("cells"), window.as_cells(source)[0])
-        table.refuse(window, window.first_fault(table.cells))
-    window.warn_of_slips(table.cells)
-    return Request(job, job.settings.problem, table, phases, model, whole=False)
+    whole: list[CellTable] = []
+
+    def read() -> CellTable:
+        if isinstance(source, Path):
+            table = read_cells(source, window)
+        else:
+            table = CellTable(Path("cells"), window.as_cells(source)[0])
+            table.refuse(window, window.first_fault(table.cells))
+        window.warn_of_slips(table.cells)
+        whole.append(table)
+        return CellTable(table.path, table.cells[:HEAD], {name: own[:HEAD] for name, own in table.labels.items()})
+
+    head = job.world.on_root(read)
+    return Request(job, job.settings.problem, whole[0] if whole else head, phases, model, whole=False)

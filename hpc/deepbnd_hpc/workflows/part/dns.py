@@ -96,7 +96,9 @@ def resolved_bar(job: Job) -> Bar:
     problem.window.warn_of_slips(lattice)
     engine = able_to(LatticeEngine, problem, lattice[None])(problem, job.resources())
     resolved = engine.resolve(lattice, spacing)
-    check_memory(job.world, f"resolving {rows}×{columns} inclusions", 4e8 + 3e3 * rows * columns, resolved.bytes_needed)
+    check_memory(
+        job.world, f"resolving {rows}×{columns} inclusions", 4e8, resolved.bytes_needed, on_root=3e3 * rows * columns
+    )
     engine.start()
     return Bar(lattice, spacing, resolved)
 

@@ -67,10 +67,12 @@ def _one_sample(job: Job, model: Trained) -> list[BarErrors]:
     macro, start = macro_of(job.settings), time.perf_counter()
     bar, shape, part = resolved_bar(job), shapes.bar(job.settings.study.bar_divisions, macro.size), read_part(job)
     lattice = bar.resolved
-    (solution,) = lattice.solve(job.world, list(load_cases(macro).values()), {})
+    solution = lattice.solve(job.world, list(load_cases(macro).values()), {})[0]
     seconds, (rows, columns) = time.perf_counter() - start, bar.inclusions.shape[:2]
-    means, tips = lattice.cell_means(solution)[1], np.array(list(shape.probes.values()))
-    at_tips = lattice.on_skeleton(solution, tips / bar.spacing)
+    tips = np.array(list(shape.probes.values()))
+    means, at_tips = job.world.on_root(
+        lambda: (lattice.cell_means(solution)[1], lattice.on_skeleton(solution, tips / bar.spacing))
+    )
     points = bar.spacing * (
         np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), axis=-1).reshape(-1, 1, 2) + _GAUSS
     )

@@ -20,7 +20,7 @@ from ....runtime.job import Job
 from ....runtime.stages import Inputs
 from ....settings.configuration import Settings
 from ....surrogate.trained import Trained
-from ...cells import CellSolver, Solved, choose_engines
+from ...cells import MANY, CellSolver, Solved, choose_engines
 from ...homogenise.local_fields import write_cell_fields
 from ...homogenise.request import Request
 from ...homogenise.responses import Responses, neutral_loads, with_further_loads
@@ -127,7 +127,8 @@ class Lattice(Filling):
         if model and len(part.loads) > part.size and neutral_loads(material) is None:
             raise InputError("these phases are too alike for the model to give their expansion; use --bc hf")
         problem = CellProblem(job.settings.window, self.material if model else material)
-        return CellSolver(job, problem, model, job.world.on_root(lambda: choose_engines(job, problem, self.windows)))
+        choice, count = job.world.on_root(lambda: (choose_engines(job, problem, self.windows), len(self.windows)))
+        return CellSolver(job, problem, model, choice, count=count if count >= MANY else None)
 
     def inputs_for(self, part: Physics) -> Inputs:
         solver = self.solver(part)
