@@ -28,8 +28,8 @@ def materials(*_):
     return json.loads(watched([sys.executable, HERE / "materials.py"])[0].splitlines()[-1])
 
 
-def in_parts(script):
-    lines = watched([sys.executable, HERE / script])[0].splitlines()
+def in_parts(script, *arguments):
+    lines = watched([sys.executable, HERE / script, *arguments])[0].splitlines()
     return {part: found for line in lines for part, found in json.loads(line).items()}
 
 
@@ -61,7 +61,7 @@ def growth(options, scratch):
         "bar": {"seconds": seconds, "bytes": peak, "ranks": ranks, "unknowns": unknowns},
         "pod": [medians(runs) for runs in zip(*pods)],
         "pod_runs": pods,
-        "cells": [worker(options.launcher, ranks, "growth.py", "cells", count, scratch) for count in (10**5, 10**6)],
+        "cells": [worker(options.launcher, ranks, "growth.py", "cells", count, scratch) for count in (20_000, 200_000)],
     }
 
 
@@ -93,7 +93,8 @@ def write_page(results, folder):
 MEASUREMENTS = {"speed": speed, "materials": materials, "scaling": scaling, "growth": growth}
 
 
-MEASUREMENTS |= {name: lambda *_, name=name: in_parts(f"{name}.py") for name in ("grid", "parts")}
+MEASUREMENTS |= {name: lambda *_, name=name: in_parts(f"{name}.py") for name in ("grid", "parts", "tables", "soak")}
+MEASUREMENTS["learning"] = lambda options, _: in_parts("learning.py", options.runs)
 
 
 def main():
@@ -104,6 +105,7 @@ def main():
     parser.add_argument("--size", type=float, default=1, help="a factor on the cells and snapshots of the scaling runs")
     parser.add_argument("--launcher", type=shlex.split, default=[launch.find_mpiexec()], help="it is given -n N")
     parser.add_argument("--out", type=Path, default=RESULTS, help="if given, the page goes there too, not to docs/")
+    parser.add_argument("--runs", type=Path, default=Path("runs"), help="where the packaged models were trained")
     options = parser.parse_args()
     launch.use_one_thread()
     options.out.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,4 @@
-"""Where learning pays: `learning.py RUNS [KIND ...]`, after `deepbnd run KIND --out RUNS/KIND` for each kind."""
+"""Where learning pays: `learning.py RUNS [KIND ...]`, after `deepbnd run KIND --out RUNS/KIND` on one rank."""
 
 import json
 import sys
@@ -28,7 +28,7 @@ def solver_of(name, model, bc, resolution=None):
     changes = {"microstructure": {"voxels": resolution}} if isinstance(resolution, int) else {}
     changes |= {"micro": {"engine": "fem", "mesh_size": resolution}} if isinstance(resolution, float) else {}
     job = Job(Team(), Team(), load_settings(name, changes, bc=bc, model=None if bc == "hf" else str(model)))
-    solver = lattice_solver(*with_model(job), job.settings.window.typical_cells())
+    solver = lattice_solver(*with_model(job), job.settings.window.typical_cells(), count=10_000)
     return lambda cells: solver.solve(cells).response
 
 
@@ -48,10 +48,12 @@ def kind(name, folder):
     errors = {way: summary["tangent_error"][way]["mean"] for way in ways if "hf" not in way}
     errors["coarse hf"] = float(relative_error(first["coarse hf"], first["hf"]).mean())
     errors["hf"] = float(relative_error(first["hf"][:1], solver("hf", fine)(few[:1])).mean())
+    windows = sum(summary["settings"]["dataset"][key] for key in ("train", "structured", "validation"))
     sets, estimates = {"test": summary, **summary["patterns"]}, ("error_estimate", "surrogate_error_estimate")
     return {
         "ways": {way: {"seconds": float(np.median(times[way])), "error": errors[way]} for way in ways},
-        "cost": sum(summary["seconds"][stage] for stage in ("snapshots", "basis", "train")),
+        # The windows count at the cost of hf above, as the run may have had any number of ranks.
+        "cost": float(np.median(times["hf"]) * windows + summary["seconds"]["basis"] + summary["seconds"]["train"]),
         "windows": {key: summary["settings"]["dataset"][key] for key in ("train", "structured", "test", "patterns")},
         "sets": {
             name: {

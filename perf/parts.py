@@ -113,7 +113,7 @@ def scans(folder):
 
 if __name__ == "__main__":
     parts = {"bracket": bracket, "scans": scans}
-    parts["calculix"] = lambda folder: calculix(folder, float(os.environ.get("CALCULIX_SIZE", SIZES["large"])))
+    parts["calculix"] = lambda folder: calculix(folder, float(os.environ.get("CALCULIX_SIZE", 1.1)))
     with tempfile.TemporaryDirectory() as scratch:
         for name in sys.argv[1:] or parts:
             print(json.dumps({name: parts[name](Path(scratch))}), flush=True)

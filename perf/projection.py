@@ -42,7 +42,7 @@ def project(one_rank):
             2 * 51200 * cost["POD"] / n + 4 * POD_PRODUCTS * LATENCY * log2(n) + 51200 * 3840 / FILE_SYSTEM
         ),
         "1,000 training steps of 2,048 cells": lambda n: (
-            1000 * (serial["training_step"] + 2 * per_batch / n + 2 * GRADIENT_BYTES / LINK + 2 * LATENCY * log2(n))
+            1000 * (serial["training_step"] + 2 * per_batch / n + 3 * GRADIENT_BYTES / LINK + 2 * LATENCY * log2(n))
         ),
         "1,000,000 FE² cells, deepbnd": cells(cost["FE² cells, deepbnd"], 512),
         "1,000,000 FE² cells, fem hf": cells(cost["snapshots, fem"], 4),

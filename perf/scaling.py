@@ -16,6 +16,7 @@ from deepbnd_hpc.settings.reading import load_settings
 from deepbnd_hpc.training import ddp, devices
 from deepbnd_hpc.training.bases import compute_basis
 from deepbnd_hpc.training.objective import Samples
+from deepbnd_hpc.training.scattering import Moments, ScatteringTrainer, Windows
 from deepbnd_hpc.training.trainer import Trainer
 from deepbnd_hpc.workflows.cells import lattice_solver
 from deepbnd_hpc.workflows.learn import snapshots
@@ -80,6 +81,16 @@ def training(batch, steps=40):
         return timed(lambda: list(trainer.epochs()))
 
 
+def scattering(batch, epochs=2):
+    settings, random = job_for(training={"batch": batch, "epochs": epochs}).settings, np.random.RandomState(0)
+    recipe, device = settings.training.resolved(), devices.choose_device(WORLD)
+    outputs, moments = (1 + random.normal(size=(512, 3, 36, size)) for size in (7, Moments(PROBLEM, recipe.channels).action.size))
+    data = Windows(latin_hypercube(settings.window, 512, 0), None, outputs, moments)
+    with ddp.process_group(WORLD, ddp.backend_for(WORLD, device)):
+        trainer = ScatteringTrainer(WORLD, PROBLEM, (data, data), recipe, device.torch)
+        return timed(lambda: list(trainer.epochs())) * batch / 576
+
+
 def cooks_membrane(triangles):
     job = job_for(macro={"divisions": round((triangles / 2) ** 0.5)})
     case = build_case(job, read_part(job))
@@ -92,15 +103,16 @@ def macro_solve(triangles):
 
 
 TASKS = {
-    "snapshots, condensed": (make_snapshots("condensed"), 4096, "cells"),
-    "snapshots, fem": (make_snapshots("fem"), 12, "cells"),
+    "snapshots, condensed": (make_snapshots("condensed"), 1024, "cells"),
+    "snapshots, fem": (make_snapshots("fem"), 8, "cells"),
     "POD": (pod, 102400, "snapshots"),
     "training, DDP": (training, 2048, "cells a batch, 40 steps"),
-    "FE² cells, hf": (fe2_cells("hf"), 4096, "cells"),
-    "FE² cells, deepbnd": (fe2_cells("deepbnd"), 32768, "cells"),
+    "scattering, DDP": (scattering, 576, "cores a batch, 64 steps"),
+    "FE² cells, hf": (fe2_cells("hf"), 2048, "cells"),
+    "FE² cells, deepbnd": (fe2_cells("deepbnd"), 8192, "cells"),
     "FE² macro solve": (macro_solve, 20000, "triangles"),
 }
-ON_FEW_RANKS = ("training, DDP", "FE² macro solve")
+ON_FEW_RANKS = ("training, DDP", "scattering, DDP", "FE² macro solve")
 """Every rank holds all their data, so they are left out above FEW_RANKS."""
 
 
@@ -141,7 +153,7 @@ def main():
         if name in ON_FEW_RANKS and WORLD.size > FEW_RANKS:
             continue
         size = base if name in ON_FEW_RANKS else max(4, round(FACTOR * base))
-        measure(max(4, size // 64))
+        measure(size if name == "scattering, DDP" else max(4, size // 64))
         strong = measure(size)
         weak = measure(size * WORLD.size) if WORLD.size > 1 else strong
         results["tasks"][name] = {"size": size, "unit": unit, "strong": strong, "weak": weak}

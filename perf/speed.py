@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
@@ -38,6 +39,8 @@ def contenders(model):
 
         return solve
 
+    usual = engine_of(model, "condensed")
+    tuned = type(usual)(usual.problem, replace(usual.resources, many=True))
     scripts = {"DOLFINx": "plain_dolfinx"} | ({"NGSolve": "plain_ngsolve"} if find_spec("ngsolve") else {})
     return {
         **{f"plain {name}": (plain(module, 0.1), 1) for name, module in scripts.items()},
@@ -45,7 +48,9 @@ def contenders(model):
         "fem snapshot": (stored_snapshot(engine_of(model, "fem")), 1),
         "condensed snapshot": (stored_snapshot(engine_of(model, "condensed")), 256),
         "hf tangent": (lambda radii: respond(model._engine, radii[..., None], "hf")[:, :3], 256),
-        "deepbnd tangent": (model.tangent, 4096),
+        "hf tangent, in a long table": (lambda radii: respond(tuned, radii[..., None], "hf")[:, :3], 512),
+        "deepbnd tangent": (model.tangent, 2048),
+        "surrogate tangent": (partial(model.tangent, bc="surrogate"), 2048),
     }
 
 

@@ -234,10 +234,9 @@ def test_hinged_and_inverted_meshes_are_refused_on_all_ranks(tmp_path):
     assert "is inverted" in refusal("inverted.inp", holders=1)
 
 
-def test_the_bracket_of_the_tutorial(tmp_path):
+def test_the_plane_bracket_of_the_examples(tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    command = next(line for line in (ROOT / "docs/tutorial.md").read_text().splitlines() if "deepbnd fe2" in line)
-    cli(*command.split()[1:], cwd=tmp_path)
+    cli("fe2", "examples/bracket/bracket.toml", "--out", "runs/bracket", cwd=tmp_path)
     summary = summary_of(tmp_path / "runs/bracket")
     assert summary["reactions"]["wall"] == pytest.approx([0, 2 * np.pi * 5.5], abs=1e-3)
     assert summary["cells"]["max_error_estimate"] <= 1e-4 and len(summary["zoom"]) == 3

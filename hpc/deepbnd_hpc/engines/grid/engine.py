@@ -93,7 +93,7 @@ class GridEngine(VoxelEngine):
         if condition == "linear" and min(grid.shape) < 2:
             raise InputError("the linear condition holds every node of a grid that is one voxel thick")
         # A solid lattice is solved by the thousand, and its core need be no more exact than its window.
-        is_solid_lattice = is_local and geometry.has_window and geometry.dimension == 3
+        is_solid_lattice = geometry.has_window and geometry.dimension == 3
         size = prod((geometry.grid(np.zeros(geometry.shape), resources.resolution) if is_solid_lattice else grid).shape)
         is_small = size <= _SMALL
         accuracy = resources.accuracy or (LOCAL_ACCURACY if is_local else ACCURACY)
