@@ -84,7 +84,9 @@ def training(batch, steps=40):
 def scattering(batch, epochs=2):
     settings, random = job_for(training={"batch": batch, "epochs": epochs}).settings, np.random.RandomState(0)
     recipe, device = settings.training.resolved(), devices.choose_device(WORLD)
-    outputs, moments = (1 + random.normal(size=(512, 3, 36, size)) for size in (7, Moments(PROBLEM, recipe.channels).action.size))
+    outputs, moments = (
+        1 + random.normal(size=(512, 3, 36, size)) for size in (7, Moments(PROBLEM, recipe.channels).action.size)
+    )
     data = Windows(latin_hypercube(settings.window, 512, 0), None, outputs, moments)
     with ddp.process_group(WORLD, ddp.backend_for(WORLD, device)):
         trainer = ScatteringTrainer(WORLD, PROBLEM, (data, data), recipe, device.torch)

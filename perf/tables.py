@@ -29,7 +29,9 @@ def engine_for(window, many):
 
 def commands(folder):
     """The error is against degree 10 on all sides, in double precision."""
-    archive = subprocess.run(["git", "archive", RELEASE, "hpc"], cwd=HERE.parent, capture_output=True, check=True).stdout
+    archive = subprocess.run(
+        ["git", "archive", RELEASE, "hpc"], cwd=HERE.parent, capture_output=True, check=True
+    ).stdout
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     cells = latin_hypercube(Window(), COUNT, 0)
     np.savetxt(folder / "cells.csv", cells.reshape(COUNT, -1), delimiter=",", fmt="%.17g")

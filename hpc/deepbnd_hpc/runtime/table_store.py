@@ -44,7 +44,7 @@ class CachedTables:
         table = self.world.on_root(lambda: _stored(material, name))
         if table is None:
             if self.world.rank == 0:
-                logger.info("condensing the unit cell, once for this material")
+                logger.info(f"condensing the unit cell, once for this material of contrast {material.contrast:.3g}")
             table, header = make(), make_header("table", {"material": material.to_dict()})
             self.world.on_root(lambda: write_tree(cache_folder() / name, header, {"table": table}))
         return table

@@ -85,16 +85,14 @@ class _Sparse(NamedTuple):
     targets: Array
     weights: Array
     """(entries, views × terms)."""
-    size: int
 
     @classmethod
     def of(cls, weight: Array) -> "_Sparse":
         targets, sources = np.nonzero(weight.any(axis=0).T)
-        return cls(sources.copy(), targets.copy(), np.ascontiguousarray(weight[:, sources, targets].T), weight.shape[2])
+        return cls(sources.copy(), targets.copy(), np.ascontiguousarray(weight[:, sources, targets].T))
 
-    def times(self, entries: Array, fields: Array, compiled: bool) -> Array:
-        """(size, l, N n) from the `entries` (entries, N n) and the `fields` (C, l, N n)."""
-        products = np.zeros((self.size, *fields.shape[1:]), np.float32)
+    def times(self, entries: Array, fields: Array, products: Array, compiled: bool) -> None:
+        """Fill `products` (size, l, N n) from the `entries` (entries, N n) and the `fields` (C, l, N n)."""
         if compiled:
             from .kernels import add_products
 
@@ -103,7 +101,6 @@ class _Sparse(NamedTuple):
             for target, product in enumerate(products):
                 own = slice(*np.searchsorted(self.targets, [target, target + 1]))
                 np.einsum("zx,zlx->lx", entries[own], fields[self.sources[own]], out=product)
-        return products
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,14 +142,19 @@ class Network:
         own = self.layout.symmetries
         return int(np.clip(2**17 // (len(own.hartley) * own.channels.size * own.loads.size) // 8 * 8, 16, 128))
 
-    def _hartley(self, values: Array) -> Array:
-        (outer, inners), even, (*_, count) = self._transforms, self.layout.symmetries.even, values.shape
-        parts, found = (own.reshape(len(values), -1, len(inners[0]), count) for own in (values, np.empty_like(values)))
+    def _hartley(self, values: Array, into: Array, count: int, compiled: bool) -> None:
+        (outer, inners), even = self._transforms, self.layout.symmetries.even
+        parts, found = (own.reshape(len(own), -1, len(inners[0]), count) for own in (values, into))
         for inner, own in zip(inners, (slice(even), slice(even, None))):
             np.matmul(inner, parts[own], out=found[own])
-        return (found if outer is None else outer @ found.reshape(-1, len(outer), len(inners[0]) * count)).reshape(
-            values.shape
-        )
+        if outer is not None:
+            found = into.reshape(-1, len(outer), len(inners[0]) * count)
+            if compiled and len(outer) == 8:
+                from .kernels import walsh
+
+                walsh(into.reshape(-1), found.shape[2])
+            else:
+                found[:] = outer @ found
 
     def _terms(self, features: Array) -> Array:
         """(views × terms, N n)."""
@@ -173,12 +175,15 @@ class Network:
         order, (answer, output, source) = own.factored[0], (weights[name] for name in ("answer", "output", "source"))
         terms = self._terms(features_of(own, self.problem, cells, contrasts)[order])
         answers, shape = answer.weights @ terms, (*source.shape[:2], len(order), len(cells))
-        fields, carried = np.repeat(source, terms.shape[1], axis=2), np.empty(shape, np.float32)
-        change = np.zeros_like(fields)
+        # Fresh memory is slow, so the same arrays serve every pass.
+        fields, change, spectrum, spare, arrived = np.empty((5, *shape[:2], terms.shape[1]), np.float32)
+        fields[:], change[:] = source, 0
+        by_frequency = [values.reshape(shape).transpose(1, 2, 0, 3) for values in (spectrum, spare)]
         for reach, momentum, growth in self.values["steps"]:
-            spectrum = self._hartley(answer.times(answers, fields, compiled).reshape(shape))
-            np.matmul(weights["carry"], spectrum.transpose(1, 2, 0, 3), out=carried.transpose(1, 2, 0, 3))
-            arrived = self._hartley(carried).reshape(fields.shape)
+            answer.times(answers, fields, spare, compiled)
+            self._hartley(spare, spectrum, len(cells), compiled)
+            np.matmul(weights["carry"], by_frequency[0], out=by_frequency[1])
+            self._hartley(spare, arrived, len(cells), compiled)
             factors = np.array([1 + reach, momentum, 1 + reach - growth], np.float32)
             if compiled:
                 from .kernels import advance
@@ -187,10 +192,11 @@ class Network:
             else:
                 change = factors[0] * arrived + factors[1] * change + factors[2] * (source - fields)
                 fields += change
-        outputs = output.times(output.weights @ terms, fields, compiled).reshape(-1, *shape[1:])
+        outputs = np.empty((own.outputs.size, *shape[1:]), np.float32)
+        output.times(output.weights @ terms, fields, outputs.reshape(-1, *fields.shape[1:]), compiled)
         outputs *= self.scaling.outputs.T.astype(np.float32)[..., None, None]
         fields.reshape(shape)[own.load_channels] -= fields.reshape(shape)[own.load_channels].mean(axis=2, keepdims=True)
         strengths = np.array([np.einsum("clx,clx->x", values, values) for values in (fields, change)])
         back = np.argsort(order) if len(own.factored[1]) > 1 else slice(None)
-        outputs, spectrum = (values.transpose(2, 3, 1, 0)[back] for values in (outputs, spectrum))
+        outputs, spectrum = (values.transpose(2, 3, 1, 0)[back] for values in (outputs, spectrum.reshape(shape)))
         return Scattered(outputs, spectrum, strengths.reshape(2, *shape[2:])[:, back])

@@ -16,6 +16,8 @@ from ..basis import Basis
 from .network import Network, Scattered
 from .symmetries import Action, Symmetries
 
+_SMALL, _FEW = 10**6, 16
+
 
 def on_boundary(problem: CellProblem, symmetries: Symmetries) -> Action:
     """How the symmetries act on a unit cell's boundary values."""
@@ -113,14 +115,33 @@ class Readout:
                 whole[frequency] = self.input_moves[number].T @ kernel @ self.coefficients.moves[number]
         return whole
 
-    def trace(self, found: Scattered) -> Array:
-        """(n, l, trace size)."""
+    def _convolved(self, found: Scattered) -> Array:
         spectrum, core = self.spectrum(found), shifts_of(self.network.problem.window).cores[0]
         outputs = (spectrum.reshape(len(spectrum), -1, spectrum.shape[3]) @ self._all_kernels).reshape(
             *spectrum.shape[:3], -1
         )
-        trace = self.coefficients.trace(self.transformed(outputs, self.coefficients.moves, True, core))
+        return self.coefficients.trace(self.transformed(outputs, self.coefficients.moves, True, core))
+
+    @cached_property
+    def _matrix(self) -> Array | None:
+        """(l, trace size, inputs × N): all of `_convolved` in one, if that is small."""
+        (cells, inputs, _), (loads, outputs) = self._all_kernels.shape, self.network.scaling.outputs.shape
+        if cells * inputs * self.network.problem.traces.size > _SMALL:
+            return None
+        units = np.eye(inputs * cells, dtype=np.float32).reshape(inputs, cells, -1, 1).transpose(1, 2, 3, 0)
+        units = np.broadcast_to(units, (cells, inputs * cells, loads, inputs))
+        found = Scattered(units[..., :outputs], units[..., outputs:], np.zeros(0))
+        return np.ascontiguousarray(self._convolved(found).transpose(1, 2, 0), np.float32)
+
+    def trace(self, found: Scattered) -> Array:
+        """(n, l, trace size)."""
+        core, (_, count, loads, _) = shifts_of(self.network.problem.window).cores[0], found.outputs.shape
+        if count < _FEW or self._matrix is None:
+            trace = self._convolved(found)
+        else:
+            inputs = np.concatenate([values.transpose(2, 3, 0, 1) for values in found[:2]], axis=1)
+            trace = (self._matrix @ inputs.reshape(loads, -1, count)).transpose(2, 0, 1).astype(float)
         # The network knows the core's mean load better than the modes add up to it.
-        traces, loads = self.network.problem.traces, trace.shape[1]
+        traces = self.network.problem.traces
         wanted = found.outputs[core, ..., -loads:].mean(axis=0, dtype=float) - np.eye(loads)
         return trace + (wanted - trace @ traces.mean_load.T) @ traces.affine
