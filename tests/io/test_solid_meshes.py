@@ -186,3 +186,15 @@ def test_xdmf_that_the_ranks_read_in_shares_is_the_part_that_one_would_read(tmp_
     fe2(config, tmp_path / "one")
     ours, theirs = (fields_in(tmp_path / name / "fields.vtu") for name in ("shares", "one"))
     assert np.allclose(ours[0], theirs[0]) and distance(ours[2]["displacement"], theirs[2]["displacement"]) < 1e-10
+
+
+@pytest.mark.parametrize(("shift", "is_refused"), [(0.5, True), (1.5, False)])
+def test_two_pieces_that_overlap_are_refused(tmp_path, shift, is_refused):
+    corners = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]], float)
+    points, cells = np.vstack([corners, 0.8 * corners + [shift, 0.1, 0.1]]), np.arange(16).reshape(2, 8)
+    meshio.write(tmp_path / "two.vtu", meshio.Mesh(points, [("hexahedron", cells)]))
+    if is_refused:
+        with pytest.raises(InputError, match="overlap"):
+            read_mesh(tmp_path / "two.vtu")
+    else:
+        assert len(read_mesh(tmp_path / "two.vtu").mesh.cells) == 2

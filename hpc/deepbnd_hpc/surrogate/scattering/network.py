@@ -148,13 +148,13 @@ class Network:
         for inner, own in zip(inners, (slice(even), slice(even, None))):
             np.matmul(inner, parts[own], out=found[own])
         if outer is not None:
-            found = into.reshape(-1, len(outer), len(inners[0]) * count)
+            rows = into.reshape(-1, len(outer), len(inners[0]) * count)
             if compiled and len(outer) == 8:
                 from .kernels import walsh
 
-                walsh(into.reshape(-1), found.shape[2])
+                walsh(into.reshape(-1), rows.shape[2])
             else:
-                found[:] = outer @ found
+                rows[:] = outer @ rows
 
     def _terms(self, features: Array) -> Array:
         """(views × terms, N n)."""
