@@ -6,6 +6,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import h5py
 import numpy as np
 from deepbnd_hpc import fe2
 from deepbnd_hpc.engines.conditions import relative_error
@@ -15,6 +16,7 @@ from deepbnd_hpc.parallel.team import Team
 from deepbnd_hpc.runtime.job import Job
 from deepbnd_hpc.settings.reading import load_settings
 from deepbnd_hpc.workflows.cells import lattice_solver
+from deepbnd_hpc.workflows.learn.stored import SHIFTS
 from deepbnd_hpc.workflows.model_choice import with_model
 from timing import DEEPBND, seconds, watched
 
@@ -49,11 +51,15 @@ def kind(name, folder):
     errors["coarse hf"] = float(relative_error(first["coarse hf"], first["hf"]).mean())
     errors["hf"] = float(relative_error(first["hf"][:1], solver("hf", fine)(few[:1])).mean())
     windows = sum(summary["settings"]["dataset"][key] for key in ("train", "structured", "validation"))
+    with h5py.File(folder / "model.h5") as file:
+        epochs = np.diff(file["scattering/history"][:, 2])
+    # The run may have shared its machine, so its stages count at their unhindered pace.
+    training = np.quantile(epochs, 0.05) * (len(epochs) + 1) + summary["seconds"]["basis"]
+    calibration = SHIFTS * summary["settings"]["dataset"]["validation"] * np.median(times["deepbnd"])
     sets, estimates = {"test": summary, **summary["patterns"]}, ("error_estimate", "surrogate_error_estimate")
     return {
         "ways": {way: {"seconds": float(np.median(times[way])), "error": errors[way]} for way in ways},
-        # The windows count at the cost of hf above, as the run may have had any number of ranks.
-        "cost": float(np.median(times["hf"]) * windows + summary["seconds"]["basis"] + summary["seconds"]["train"]),
+        "cost": float(np.median(times["hf"]) * windows + training + calibration),
         "windows": {key: summary["settings"]["dataset"][key] for key in ("train", "structured", "test", "patterns")},
         "sets": {
             name: {

@@ -129,7 +129,7 @@ def parse(kind, path, cell):
         )
         if kind == "images":
             geometry, first = request.problem.geometry, request.table.cells[0]
-            geometry.voxels(first, geometry.grid(first, None), slice(None))
+            geometry.voxels(first, grid := geometry.grid(first, None), slice(0, grid.shape[0]))
 
 
 def work(folder, start, count, seed):

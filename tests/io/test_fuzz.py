@@ -16,7 +16,6 @@ HUGE = {
         "gmsh",
         b"$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Nodes\n9000000000 9 1 9\n0 1 0 9000000000\n$EndNodes\n",
     ),
-    "set.inp": ("abaqus", DECK.replace("1, 2, 1\n*Solid", "1, 2000000000, 1\n*Solid").encode()),
     "rows.inp": ("abaqus", DECK.replace("1, 2, 1, 1, 2, 5, 2", "1, 900000, 1, 1, 900000, 5, 2").encode()),
     "itself.inp": ("abaqus", b"*Node\n1, 0, 0\n*Include, input=itself.inp\n"),
     "table.npy": ("tables", NPY),

@@ -139,5 +139,5 @@ def test_the_header_tells_the_family_and_the_window(tmp_path):
         distance(deepbnd_hpc.homogenise(table, bc="periodic")["tangent"][0], REFERENCES[5]["tangent"]["periodic"])
         < 5e-4
     )
-    with pytest.raises(InputError, match="trained for family = 'discs'"):
+    with pytest.raises(InputError, match="trained for window = 6"):
         deepbnd_hpc.homogenise(table, bc="deepbnd")

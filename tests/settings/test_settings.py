@@ -25,7 +25,7 @@ WRONG = [
     ({"microstructure": {"radius": [0.1, 0.48]}, "micro": {"engine": "condensed"}}, "use the fem engine"),
     ({"basis": {"modes": 5, "tolerance": 0.1}}, "not both"),
     ({"training": {"epochs": "many"}}, "training.epochs = 'many'"),
-    ({"macro": {"fixed": [{"on": "left"}]}}, r"macro.fixed\[1\]: give x, y or both"),
+    ({"macro": {"fixed": [{"on": "left"}]}}, r"macro.fixed\[1\]: give the displacements that are held"),
     ({"macro": {"probes": {"P": [0, 60]}}}, "probe 'P' .* outside"),
     ({"dataset": {"train": 10**8}}, "estimated [0-9,.]+ GB of memory"),
     ({"macro": {"divisions": 10**5}}, "estimated [0-9,.]+ GB of memory"),
@@ -74,7 +74,7 @@ def manual():
 def test_the_manual_has_each_key_under_its_section_and_no_others():
     listed, settings = manual(), load_settings({"macro": {}, "cell": {"mesh": "cell.msh"}})
     keys = {name: set(type(section).model_fields) for name, section in settings}
-    keys["microstructure"] |= {*option_names("discs"), *option_names("ellipses")}
+    keys["microstructure"] |= {*option_names("discs"), *option_names("ellipses"), *option_names("spheres")}
     keys["dataset"] = keys["basis"] = keys["dataset"] | keys["basis"]
     assert {name: {key.split(".")[0] for key in rows} for name, rows in listed.items()} == keys
     for job in ("snapshots", "train"):

@@ -48,8 +48,20 @@ def test_the_surrogate_has_every_symmetry_and_its_estimate_does_not_turn(name):
     images = np.concatenate([problem.window.transform(cell, turn) for turn in problem.symmetries])
     tangents, turns = model.tangent(images, bc="surrogate"), problem.physics.on_loads(np.array(problem.symmetries))
     assert len(turns) == (48 if name == "spheres" else 8)
-    assert relative_error(tangents, turns @ tangents[0] @ turns.swapaxes(1, 2)).max() < 5e-7
-    assert np.allclose(estimates := model.error_estimate(images, "surrogate"), estimates[0], rtol=0.05)
+    assert relative_error(tangents, turns @ tangents[0] @ turns.swapaxes(1, 2)).max() < 1e-12
+    assert np.ptp(estimates := model.error_estimate(images, "surrogate")) < 1e-6 * estimates[0]
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_the_compiled_loops_for_many_windows_give_what_numpy_gives_for_few(name):
+    model, cells = Model.load(name), latin_hypercube(problem_of(name).window, 101, 5)
+    assert (
+        0
+        < relative_error(model.tangent(cells, bc="surrogate")[:2], model.tangent(cells[:2], bc="surrogate")).max()
+        < 1e-6
+    )
+    load = np.ones(len(problem_of(name).physics.loads))
+    assert distance(model.boundary(cells, load)[:2], model.boundary(cells[:2], load)) < 1e-4
 
 
 def test_they_predict_without_fenicsx_or_pytorch():

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..aliases import Array
 from ..elements.solver import Options
+from ..errors import InputError
 from ..geometry.base import MESH_SIZE
 from ..geometry.lattice.shifts import shifts_of
 from ..geometry.lattice.window import Window
@@ -115,9 +116,9 @@ class Responder(ABC):
     def snapshot(self, cells: Array) -> Snapshot:
         """Only for a geometry with a window."""
 
-    @abstractmethod
     def unit_cells(self, cells: Array) -> UnitCells:
-        """Only for a geometry with a window."""
+        """Only for a geometry with a window, and only to train on."""
+        raise InputError('this engine gives no shifts of a window; choose another, or training.architecture = "gated"')
 
     @abstractmethod
     def dirichlet(self, cores: Array) -> DirichletCore:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..aliases import Array
 from ..errors import InputError
-from ..geometry.lattice.window import Window
+from ..geometry.lattice.window import OTHER_FAMILIES, Window
 from ..notices import warn
 from ..parallel.library import h5py
 from .delimited import LIMIT, Row, read_rows, to_number
@@ -158,7 +158,8 @@ def _by_header(path: Path, header: Row, rows: Iterable[Row], window: Window) -> 
     stems = "|".join(re.escape(_key(name)) for name in window.family.columns)
     for key in keys:
         if key not in wanted and re.fullmatch(rf"({stems})\d+", key):
-            raise InputError(f"{path}: a window of {window.size} has no column {key}; set window in [microstructure]")
+            remedy = "columns count from 1" if re.fullmatch(r"\D+0", key) else "set window in [microstructure]"
+            raise InputError(f"{path}: a window of {window.size} has no column {key}; {remedy}")
     labels: dict[int, str] = {}
     for index, name in enumerate(header.fields):
         if keys[index] not in wanted:
@@ -188,7 +189,7 @@ def _by_position(path: Path, rows: list[Row], window: Window) -> CellTable:
     raise InputError(
         f"{path} has no header {names[0]} to {names[-1]}, and {len(rows)} rows of which the first "
         f"(line {rows[0].line}) has {width} fields; "
-        f"a window of {window.size} needs {len(names)} a row, or a grid of {lines} rows"
+        f"a window of {window.size} needs {len(names)} a row, or a grid of {lines} rows{OTHER_FAMILIES}"
     )
 
 
@@ -217,10 +218,20 @@ def _as_numbers(path: Path, stored: Array) -> Array:
     return np.array(stored, dtype=float)
 
 
+def array_of_cells(path: Path, values: Array, window: Window) -> CellTable:
+    cells = window.as_cells(values)[0]
+    if window.shape[1:] == (window.size, 1) and values.ndim > 3 and values.shape[-3:] == (window.size,) * 3:
+        warn(
+            f"{path} has the shape of spheres, but is taken for {len(cells)} windows of {window.family.name}"
+            + OTHER_FAMILIES
+        )
+    return CellTable(path, cells)
+
+
 def read_cells(path: Path, window: Window) -> CellTable:
     """Checked cells (n, size, size, p). A grid is read like the numbering of the unit cells: bottom row first."""
     if array_kind(path):
-        table = CellTable(path, window.as_cells(read_stored_array(path))[0])
+        table = array_of_cells(path, read_stored_array(path), window)
     else:
         preamble, rows = after_preamble(path)
         wanted = set(map(_key, window.column_names))
@@ -265,6 +276,7 @@ def read_lattice(path: Path, window: Window) -> Array:
     if grid.ndim < 2 or grid[0].size % parameters or grid.shape[2:] not in ((), (parameters,)):
         raise InputError(
             f"{path} must be a grid with {parameters} numbers for each inclusion, not of shape {grid.shape}"
+            f"{OTHER_FAMILIES}"
         )
     lattice = grid.reshape(len(grid), -1, parameters)
     if fault := window.first_fault(lattice[:, None]):

@@ -26,9 +26,11 @@ _MOST_PIXELS = 1500
 def paint_cell(axes: Any, path: Path, name: str, title: str, **options: Any) -> Any:
     """An array of a cell's file: the phases, or a field at the nodes or in the voxels."""
     if path.suffix == ".vti":
-        (values,), sides = read_voxels(path, (name,))
+        (values, phases), sides = read_voxels(path, (name, "phase"))
         if sides[2]:
-            return paint_voxels(axes, values, sides, title, **options)
+            # The middle of a lattice's core runs between its inclusions.
+            depth = 0.5 if np.ptp(phases[len(phases) // 2]) else 0.75
+            return paint_voxels(axes, values, sides, depth, title, **options)
         shown = values[0, :: -(-values.shape[1] // _MOST_PIXELS), :: -(-values.shape[2] // _MOST_PIXELS)]
         axes.set(title=literal(title), xlabel="x", ylabel="y")
         interpolation = "nearest" if name == "phase" else None
@@ -53,11 +55,18 @@ def cell_fields(folder: Path, summary: Summary) -> Figure:
     figure, grid = panels(len(summary["fields"]), 2, 4.8, 3.6)
     colours = colormaps["tab20"]
     for index, (axes, entry) in enumerate(zip(grid, summary["fields"])):
-        title = cell_name(summary, index).replace("'", "")[:50] if "bounds" in summary else entry["file"]
+        title = (
+            cell_name(summary, index).replace("'", "")[:50] if "bounds" in summary else f"the core in {entry['file']}"
+        )
         cycle = ListedColormap([colours(index % colours.N) for index in range(len(names))])
         paint_cell(axes[0], folder / entry["file"], "phase", title, cmap=cycle, vmin=-0.5, vmax=len(names) - 0.5)
         image = paint_cell(
-            axes[1], folder / entry["file"], intensity, intensity.replace("_", " "), cmap="inferno", vmin=0
+            axes[1],
+            folder / entry["file"],
+            intensity,
+            intensity.replace("_", " ").replace("mises", "Mises stress"),
+            cmap="inferno",
+            vmin=0,
         )
         keys = [Patch(color=colours(index), label=literal(f" {name}")) for index, name in enumerate(names[: colours.N])]
         axes[0].legend(handles=keys, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
@@ -75,7 +84,10 @@ def modulus_by_direction(summary: Summary) -> Figure:
         directions = np.outer(np.cos(angles), np.eye(3)[0]) + np.outer(np.sin(angles), np.eye(3)[second])
         for number, matrix in enumerate(matrices, 1):
             axes.plot(angles, physics.along(matrix, directions), label=f"cell {number}")
-        axes.set(title=f"the {name} plane", ylim=(0, 1.08 * axes.get_ylim()[1]))
+        axes.set(
+            title=f"{physics.matrix_name.replace('tangent', 'modulus')} in the {name} plane",
+            ylim=(0, 1.08 * axes.get_ylim()[1]),
+        )
         axes.yaxis.set_major_locator(MaxNLocator(3))
         axes.set_rlabel_position(60)
     if len(matrices) > 1:

@@ -10,7 +10,7 @@ from ..aliases import Array
 COLOURS = {
     "hf": "#222222",
     "deepbnd": "#0072b2",
-    "surrogate": "#56b4e9",
+    "surrogate": "#e6ab02",
     "periodic": "#d55e00",
     "linear": "#009e73",
     "traction": "#cc79a7",

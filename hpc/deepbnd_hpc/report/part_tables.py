@@ -44,7 +44,7 @@ def _zooms(case: Summary, suffix: str) -> Table:
         for zoom in zooms
     ]
     axes = "xyz"[: len(zooms[0]["point"])] if zooms else ""
-    head = ["at", *axes, "of the mean", *(f"{phase} peak" for phase in phases)]
+    head = ["at", *axes, "mean", *(f"{phase} peak" for phase in phases)]
     return Table(f"{words} inside the material{suffix}", head, rows)
 
 

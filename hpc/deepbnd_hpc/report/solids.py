@@ -60,12 +60,12 @@ def cut_open(mesh: Mesh) -> Array:
     return rest.side_nodes(np.flatnonzero(rest.twins < 0))
 
 
-def paint_voxels(axes: Any, values: Array, sides: Array, title: str, **options: Any) -> ScalarMappable:
-    """Of (nz, ny, nx), with the nearest eighth taken away."""
+def paint_voxels(axes: Any, values: Array, sides: Array, depth: float, title: str, **options: Any) -> ScalarMappable:
+    """Of (nz, ny, nx), with the nearest corner taken away, to this share of each side."""
     values = np.array(values[tuple(slice(None, None, -(-count // _MOST_VOXELS)) for count in values.shape)]).T
     is_kept, steps = np.ones(values.shape, bool), sides / values.shape
     halves = (
-        slice(-(-count // 2), None) if eye > 0 else slice(count // 2)
+        slice(count - int(depth * count), None) if eye > 0 else slice(int(depth * count))
         for count, eye in zip(values.shape, _TOWARDS_THE_EYE)
     )
     is_kept[tuple(halves)] = False

@@ -96,6 +96,8 @@ def read_config(config: Config) -> tuple[dict[str, Any], str]:
 def validate(values: dict[str, Any], name: str, micro: dict[str, Any] | None = None) -> Settings:
     """`micro` holds the command's flags, which go before the keys of [micro] and material.physics."""
     flags = {key: value for key, value in (micro or {}).items() if value is not None}
+    if not isinstance(flags.get("model", ""), str | os.PathLike):
+        raise InputError(f"model must be a file or the name of a shipped model, not a {type(flags['model']).__name__}")
     if "model" in flags and flags["model"] not in SHIPPED:
         flags["model"] = os.path.abspath(flags["model"])
     of_material = {"physics": flags.pop("physics")} if "physics" in flags else {}

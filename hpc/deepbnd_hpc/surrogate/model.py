@@ -66,7 +66,9 @@ class Model:
         physics = self._problem.physics
         tangents = np.empty((len(flat), len(physics.loads), len(physics.loads)))
         for rows in blocks(len(flat), BATCH):
-            predicted = self._trained.predict(self._engine, flat[rows], definition, tolerance, bc=bc)
+            predicted = self._trained.for_count(len(flat)).predict(
+                self._engine, flat[rows], definition, tolerance, bc=bc
+            )
             tangents[rows] = physics.tangents(predicted.response)
         return tangents.reshape(*shape, *tangents.shape[1:])
 
@@ -76,7 +78,9 @@ class Model:
         flat, shape = self._checked(cells, in_range=False)
         estimates = np.empty(len(flat))
         for rows in blocks(len(flat), BATCH):
-            estimates[rows] = self._trained.guess(self._engine, flat[rows], bc, estimate=True).estimate
+            estimates[rows] = (
+                self._trained.for_count(len(flat)).guess(self._engine, flat[rows], bc, estimate=True).estimate
+            )
         estimates[self._problem.window.outside_range(flat)] = np.inf
         return estimates.reshape(shape)
 
@@ -92,7 +96,7 @@ class Model:
             raise InputError(f"strain must be finite, with the components ({', '.join(names)}) last, not {load.shape}")
         traces = np.empty((len(flat), len(names), boundary.size))
         for rows in blocks(len(flat), BATCH):
-            traces[rows] = self._trained.trace(flat[rows])
+            traces[rows] = self._trained.for_count(len(flat)).trace(flat[rows])
         values = np.einsum("...l,...lk->...k", load, traces.reshape(*shape, *traces.shape[1:]))
         each = len(self._problem.physics.unknowns)
         if points is not None:

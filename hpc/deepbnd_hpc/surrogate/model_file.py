@@ -85,6 +85,8 @@ def stored_problem(settings: dict[str, Any]) -> CellProblem:
 
 
 def read_model(path: Path) -> Trained:
+    if not path.is_file():
+        raise InputError(f"there is no file {path}; a model is a run's model.h5, or one of {', '.join(SHIPPED)}")
     tree = read_tree(path, "model")
     try:
         problem = stored_problem(tree["settings"])

@@ -1,7 +1,7 @@
 """All that training leaves behind, and the responses that it predicts."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..physics.material import Material
 from .estimate import Calibration
 from .predictor import Predictor
 
-BATCH = 128
+BATCH, FEW = 128, 100
 
 
 class Guess(NamedTuple):
@@ -50,6 +50,9 @@ class Trained(ABC):
     """What an engine has stored for that material."""
     settings: dict[str, Any]
 
+    few: bool = field(default=False, kw_only=True)
+    """Few cells are predicted in double precision, without the wait for compiled loops."""
+
     conditions: ClassVar[tuple[str, ...]] = ("deepbnd",)
 
     @abstractmethod
@@ -64,6 +67,9 @@ class Trained(ABC):
     def contrasts(self) -> list[float] | None:
         """The range that it was trained over, if any."""
         return self.settings.get("dataset", {}).get("contrast")
+
+    def for_count(self, count: int) -> Self:
+        return replace(self, few=count <= FEW)
 
     def check_condition(self, bc: str) -> None:
         if bc not in self.conditions:

@@ -22,10 +22,13 @@ from ..runtime.repeats import distinct, distinct_rows, fill_in, first_equal, row
 from ..runtime.stages import Inputs, fingerprint
 from ..runtime.sweep import FAILURES, Failure, Sweep
 from ..settings.micro import LEARNED
-from ..surrogate.trained import BATCH, Trained
+from ..surrogate.model_file import SHIPPED
+from ..surrogate.trained import BATCH, FEW, Trained
 from .model_choice import model_path
 
-FEW, MANY = 100, 1000
+MANY = 1000
+_FIRST_DISCS = "772cbb595ab591058ade"
+"""The fingerprint of the model that release a157b95 shipped. What that solved stays valid beside its successor."""
 
 
 @dataclass(kw_only=True)
@@ -79,6 +82,9 @@ class CellSolver:
     count: int | None = None
     """The cells to come, if that is known. For few an engine starts quickly, and for many it tunes itself."""
 
+    def __post_init__(self) -> None:
+        self.model = self.model and self.model.for_count(self.count or MANY)
+
     @cached_property
     def engine(self) -> Mixture:
         """The first use must be on all ranks."""
@@ -100,14 +106,18 @@ class CellSolver:
 
     def inputs(self, cells: Array) -> Inputs:
         micro = self.job.settings.micro.model_dump(include={"bc", "tangent", "tolerance", "mesh_size"})
+        model = self.model and fingerprint(model_path(self.job))
+        is_shipped = model and model_path(self.job) == SHIPPED["discs"]
         keyed = {
             "cells": fingerprint(cells),
-            "model": self.model and fingerprint(model_path(self.job)),
+            "model": _FIRST_DISCS if is_shipped else model,
             "microstructure": self.problem.window.to_dict(),
             "material": self.problem.material.to_dict(),
             "micro": micro | {"engine": self.choice.for_all.name},
         }
-        return Inputs(keyed, {"engines": self.choice.label}) | self.job.inputs_of(self.choice.kinds)
+        return Inputs(
+            keyed, {"engines": self.choice.label} | ({"model": model} if is_shipped else {})
+        ) | self.job.inputs_of(self.choice.kinds)
 
     def solve(self, cells: Array, tell: Callable[[int], None] | None = None) -> Solved:
         """In memory. Every rank gives the cells, and gets all results."""

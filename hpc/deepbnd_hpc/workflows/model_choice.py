@@ -26,7 +26,7 @@ def _check_window(settings: Settings, model: Trained) -> None:
         if getattr(given, key) != trained[key]:
             raise InputError(
                 f"{_name(settings)} was trained for {key} = {trained[key]!r}, not {getattr(given, key)!r}; "
-                "train one with `deepbnd run`"
+                "choose another --model, or train one with `deepbnd run`"
             )
 
 
@@ -35,9 +35,11 @@ def _serving(settings: Settings, model: Trained) -> Trained:
         scaled = (
             ", with the inclusion at {:g} to {:g} times the matrix".format(*model.contrasts) if model.contrasts else ""
         )
+        is_flat = model.problem.physics.options()["plane"] != "generalised" == settings.material.plane
+        asked = "; a card, a solid part and tilted fibres all need the generalised plane" * is_flat
         raise InputError(
             f"{_name(settings)} was trained for another material ({model.problem.material}{scaled}), "
-            f"not for ({settings.lattice_material}); train one with `deepbnd run`, or use bc = hf"
+            f"not for ({settings.lattice_material}){asked}; train one with `deepbnd run`, or use bc = hf"
         )
     return serving
 

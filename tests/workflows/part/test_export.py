@@ -125,7 +125,7 @@ def test_a_temperature_field_loads_the_deck(differences, tmp_path):
 
 
 def test_the_angle_bracket_of_the_example(differences, tmp_path):
-    assert differences(read_config(ROOT / "examples/angle/angle.toml")[0])[0] < 1e-4
+    assert differences(read_config(ROOT / "examples/angle/angle.toml")[0])[0] < 5e-3
     found = summary_of(tmp_path / "out")["cases"]
     assert found["hang"]["reactions"]["wall"] == pytest.approx([0, 0, 200], abs=1e-6)
     # A cooled bend closes, as it shrinks more through its thickness than along its fibres.

@@ -99,6 +99,9 @@ class ResolvedLattice:
     def solve(self, team: Team, cases: list[LoadCase], options: Options) -> Array:
         """(cases, unknowns + 1) on rank 0, and no unknowns elsewhere. A rank numbers only its own rows of cells, and
         one more on each side."""
+        if team.size > len(self.radii):
+            own = team.split(int(team.rank >= len(self.radii)))
+            return self.solve(own, cases, options) if team.rank < len(self.radii) else np.zeros((len(cases), 1))
         count, rows = len(self.radii), team.share(len(self.radii))
         low, high = max(rows.start - 1, 0), min(rows.stop + 1, count)
         strip, shift = replace(self, radii=self.radii[low:high]), self._before(low)

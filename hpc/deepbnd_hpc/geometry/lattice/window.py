@@ -24,6 +24,7 @@ from .voxelising import VOXELS_PER_UNIT_CELL, lattice_voxels, sphere_voxels
 
 MAX_SIZE = {2: 32, 3: 12}
 _TINY_AREA = 1e-3
+OTHER_FAMILIES = "; for other inclusions, set family in [microstructure], or pass --model spheres or ellipses"
 
 
 @dataclass(frozen=True)
@@ -169,6 +170,7 @@ class Window(RoundInclusions):
                 return values.reshape(-1, *self.shape), values.shape[: -len(form)]
         raise InputError(
             f"{self.family.name} in a window of {size} need the shape (..., {str(forms[0])[1:]}, not {values.shape}"
+            + OTHER_FAMILIES
         )
 
     def to_dict(self) -> dict[str, Any]:

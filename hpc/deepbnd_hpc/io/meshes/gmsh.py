@@ -88,7 +88,9 @@ def _sections(content: bytes) -> dict[str, list[bytes]]:
         name, end = start[1].decode(), content.find(b"$End" + start[1], start.end())
         if end < 0 and name in _NEEDED:
             raise ValueError(f"its ${name} section has no end")
-        sections[name].append(content[start.end() : end] if name in (*_NEEDED, _DATA) else b"")
+        # Each view that gmsh appends to a file brings the whole mesh again.
+        if (body := content[start.end() : end] if name in (*_NEEDED, _DATA) else b"") not in sections[name]:
+            sections[name].append(body)
         at = max(end, start.end())
     return sections
 

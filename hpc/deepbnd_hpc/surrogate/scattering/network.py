@@ -105,7 +105,7 @@ class _Sparse(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A trained one, in single precision. Its fields are (C, l, N, n), so that every loop runs along the windows."""
+    """A trained one. Its fields are (C, l, N, n), so that every loop runs along the windows."""
 
     problem: CellProblem
     channels: int
@@ -156,9 +156,9 @@ class Network:
             else:
                 rows[:] = outer @ rows
 
-    def _terms(self, features: Array) -> Array:
+    def _terms(self, features: Array, dtype: type) -> Array:
         """(views × terms, N n)."""
-        seen = ((features - self.scaling.shift) / self.scaling.scale).astype(np.float32).transpose(2, 3, 0, 1)
+        seen: Array = ((features - self.scaling.shift) / self.scaling.scale).astype(dtype).transpose(2, 3, 0, 1)
         hidden = seen = seen.reshape(*seen.shape[:2], -1)
         for index in range(LAYERS):
             if index:
@@ -169,14 +169,14 @@ class Network:
             hidden += self.values[f"bias{index}"][:, None]
         return np.concatenate([np.ones_like(seen[:, :1]), seen, hidden], axis=1).reshape(-1, seen.shape[2])
 
-    def __call__(self, cells: Array, contrasts: Array | None, compiled: bool = False) -> Scattered:
-        """`compiled` loops are quicker, but Numba takes half a second to start."""
-        own, weights = self.layout.symmetries, self._weights
+    def __call__(self, cells: Array, contrasts: Array | None, compiled: bool) -> Scattered:
+        """`compiled` loops are quicker, in single precision, but Numba takes half a second to start."""
+        own, weights, dtype = self.layout.symmetries, self._weights, np.float32 if compiled else np.float64
         order, (answer, output, source) = own.factored[0], (weights[name] for name in ("answer", "output", "source"))
-        terms = self._terms(features_of(own, self.problem, cells, contrasts)[order])
+        terms = self._terms(features_of(own, self.problem, cells, contrasts)[order], dtype)
         answers, shape = answer.weights @ terms, (*source.shape[:2], len(order), len(cells))
         # Fresh memory is slow, so the same arrays serve every pass.
-        fields, change, spectrum, spare, arrived = np.empty((5, *shape[:2], terms.shape[1]), np.float32)
+        fields, change, spectrum, spare, arrived = np.empty((5, *shape[:2], terms.shape[1]), dtype)
         fields[:], change[:] = source, 0
         by_frequency = [values.reshape(shape).transpose(1, 2, 0, 3) for values in (spectrum, spare)]
         for reach, momentum, growth in self.values["steps"]:
@@ -192,7 +192,7 @@ class Network:
             else:
                 change = factors[0] * arrived + factors[1] * change + factors[2] * (source - fields)
                 fields += change
-        outputs = np.empty((own.outputs.size, *shape[1:]), np.float32)
+        outputs = np.empty((own.outputs.size, *shape[1:]), dtype)
         output.times(output.weights @ terms, fields, outputs.reshape(-1, *fields.shape[1:]), compiled)
         outputs *= self.scaling.outputs.T.astype(np.float32)[..., None, None]
         fields.reshape(shape)[own.load_channels] -= fields.reshape(shape)[own.load_channels].mean(axis=2, keepdims=True)

@@ -14,8 +14,6 @@ from .estimate import Bound, signs_of
 from .network import Scattered
 from .readout import Readout
 
-_FEW = 32
-
 
 @dataclass(frozen=True, eq=False)
 class TrainedScattering(Trained):
@@ -25,21 +23,21 @@ class TrainedScattering(Trained):
 
     conditions = ("deepbnd", "surrogate")
 
-    def _scattered(self, cells: Array, count: int) -> Scattered:
+    def _scattered(self, cells: Array) -> Scattered:
         contrasts = np.full(len(cells), self.problem.material.contrast) if self.contrasts else None
-        return self.readout.network(cells, contrasts, compiled=count > _FEW)
+        return self.readout.network(cells, contrasts, compiled=not self.few)
 
     def trace(self, cells: Array) -> Array:
         traces = np.empty((len(cells), len(self.problem.physics.loads), self.problem.traces.size))
         for rows in blocks(len(cells), self.readout.network.batch):
-            traces[rows] = self.readout.trace(self._scattered(cells[rows], len(cells)))
+            traces[rows] = self.readout.trace(self._scattered(cells[rows]))
         return traces
 
     def guess_and_signs(self, engine: Responder, cells: Array, bc: str, estimate: bool) -> tuple[Array, Array, Array]:
         """The response, the mean loads, and what the estimate is made from."""
         problem, network, found, signs = self.problem, self.readout.network, [], []
         for rows in blocks(len(cells), network.batch):
-            scattered = self._scattered(cells[rows], len(cells))
+            scattered = self._scattered(cells[rows])
             signs.append(signs_of(network, cells[rows], scattered)[:, 0] if estimate else np.zeros(0))
             if bc == "surrogate":
                 found.append(scattered.outputs[shifts_of(problem.window).cores[0]].mean(axis=0, dtype=float))

@@ -76,7 +76,11 @@ class LocalField:
 def _trace_of(request: Request, found: Responses, index: int) -> Array:
     """(1, l, trace size)."""
     cell, by_hf = request.table.cells[[index]], found.solved.by_hf is None or found.solved.by_hf[index]
-    trace = request.model.trace(cell) if request.model and not by_hf else found.solver.engine.snapshot(cell).trace
+    trace = (
+        request.model.for_count(1).trace(cell)
+        if request.model and not by_hf
+        else found.solver.engine.snapshot(cell).trace
+    )
     return trace if found.neutral is None else np.concatenate([trace, -found.neutral.T @ trace], axis=1)
 
 

@@ -8,6 +8,7 @@ from ...engines.conditions import CORE_CONDITIONS
 from ...engines.problem import CellProblem
 from ...errors import InputError
 from ...io.tables import CellTable
+from ...notices import warn
 from ...runtime.job import Job
 from ...settings.micro import LEARNED
 from ...surrogate.trained import Trained
@@ -47,4 +48,6 @@ def for_whole_cells(job: Job) -> Job:
         raise InputError(
             f"bc = {micro.bc} needs a window of a lattice; for a whole cell, choose --bc {' | '.join(CORE_CONDITIONS)}"
         )
+    if micro.model is not None:
+        warn("the model is not used, as this is a whole cell and not a window of a lattice")
     return job if micro.bc in CORE_CONDITIONS else job.changed("micro", bc="periodic")

@@ -12,7 +12,7 @@ from ...geometry.lattice.discs import Discs
 from ...geometry.lattice.families import family_class, family_with_columns
 from ...geometry.lattice.spheres import Spheres
 from ...io.meshes.kinds import list_of_formats
-from ...io.tables import CellTable, header_numbers, read_cells
+from ...io.tables import CellTable, array_of_cells, header_numbers, read_cells
 from ...runtime.job import Job
 from ...settings.reading import check_lattice_phases
 from .. import materials
@@ -21,7 +21,7 @@ from .long_tables import HEAD
 from .request import Request
 
 
-def _as_in_header(job: Job, path: Path) -> Job:
+def as_in_header(job: Job, path: Path) -> Job:
     """The family and the window that the table's header names, where the settings leave them open."""
     given = job.settings.microstructure
     if {"family", "window"} <= given.model_fields_set:
@@ -54,7 +54,7 @@ def read_windows(job: Job, source: Path | Array) -> Request:
         if not isinstance(source, Path) or not source.is_file():
             raise
         raise InputError(f"{error} {source} is taken for a table, as it is in none of {list_of_formats()}") from error
-    job, model = with_model(_as_in_header(job, source) if isinstance(source, Path) else job)
+    job, model = with_model(as_in_header(job, source) if isinstance(source, Path) else job)
     window, phases = job.settings.window, materials.of_lattice(job.settings)
     whole: list[CellTable] = []
 
@@ -62,7 +62,7 @@ def read_windows(job: Job, source: Path | Array) -> Request:
         if isinstance(source, Path):
             table = read_cells(source, window)
         else:
-            table = CellTable(Path("cells"), window.as_cells(source)[0])
+            table = array_of_cells(Path("cells"), source, window)
             table.refuse(window, window.first_fault(table.cells))
         window.warn_of_slips(table.cells)
         whole.append(table)

@@ -87,7 +87,7 @@ def _read_out(job: Job, folder: Path, network: Network) -> Readout:
     def pairs() -> Iterator[tuple[Scattered, Array]]:
         most = _WINDOWS_READ_OUT[problem.window.dimension]
         for cells, contrasts, found in solved_blocks(folder, training_sets(job.settings), world, most):
-            yield network(cells, contrasts), coefficients.of(found)
+            yield network(cells, contrasts, compiled=True), coefficients.of(found)
 
     return world.together(lambda: fit_readout(world, network, coefficients, pairs()))
 

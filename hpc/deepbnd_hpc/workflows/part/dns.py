@@ -62,6 +62,8 @@ def check_paper_physics(settings: Settings, what: str) -> None:
 
 def _check_case(job: Job) -> None:
     settings, macro = job.settings, macro_of(job.settings)
+    if settings.window.family.name != "discs":
+        raise InputError(f"dns resolves a plane lattice of discs, not of {settings.window.family.name}")
     if macro.shape != "bar" or len(macro.size) != 2 or settings.micro.cells is not None:
         raise InputError(
             "dns resolves a lattice on a rectangle: "

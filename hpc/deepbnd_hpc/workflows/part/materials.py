@@ -1,6 +1,7 @@
 """From the settings to what fills each element of a part, and to the axes of its cell."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from ...runtime.job import Job
 from ...settings.micro import LEARNED
 from ...settings.region import Region
 from .. import regions
+from ..homogenise.windows import as_in_header
 from ..materials import check_phases, of_lattice
 from ..model_choice import with_model
 from .fillings.base import Filling, Plain
@@ -206,6 +208,8 @@ def fill(job: Job, piece: Piece, with_models: bool) -> Filled:
         _Claim(regions.name_the_composite(job.settings, piece, piece.mask(left)) if has_rest else "", left, "cell"),
     )
     if not (cell or is_scanned) and (has_rest or not any(claim.region for claim in claims)):
+        if with_models and has_rest and micro.cells is not None:
+            job = as_in_header(job, Path(micro.cells))
         own, model = job_of(left), None
         is_flat = own is job
         if with_models:
