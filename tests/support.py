@@ -37,7 +37,7 @@ SHIFTED = TINY | {
     "training": {"epochs": 12, "batch": 96, "width": 16, "depth": 3, "channels": 16},
 }
 """The same for the default network."""
-MANY = {"dataset": {"train": 2500, "validation": 10, "test": 10}}
+MANY = {"dataset": {"train": 2500, "validation": 10, "test": 10}, "training": {"architecture": "gated"}}
 
 
 def merged(config, **sections):

@@ -4,6 +4,7 @@ import pytest
 from deepbnd_hpc.cli.parser import TEMPLATES
 from support import cli
 
+KINDS = sorted(path.stem for path in TEMPLATES.iterdir())
 EXPECTED = {
     "ply": "E3            142947",
     "conduction": "fraction of inclusion",
@@ -17,7 +18,7 @@ EXPECTED = {
 }
 
 
-@pytest.mark.parametrize("kind", sorted(path.stem for path in TEMPLATES.iterdir()))
+@pytest.mark.parametrize("kind", [pytest.param(kind, marks=[pytest.mark.long] * (kind == "learn")) for kind in KINDS])
 def test_each_kind_prints_a_file_that_runs_as_it_says(tmp_path, kind):
     (tmp_path / f"{kind}.toml").write_text(text := cli("init", kind).stdout, encoding="utf-8")
     done = cli(*re.search("^# Run: deepbnd (.*)", text, re.M)[1].split(), cwd=tmp_path)

@@ -121,6 +121,7 @@ def test_the_tutorial_for_a_cluster(slurm, tmp_path):
     assert summary_of(tmp_path / "beam")["cells"]["solved_by_hf"] < summary_of(tmp_path / "beam")["cells"]["count"] / 2
 
 
+@pytest.mark.long
 def test_a_template_submitted_by_hand_requeues_itself_on_usr1(slurm, tmp_path):
     config = write_toml(tmp_path / "many.toml", merged(MANY, dataset={"train": 6000}))
     stack = "pmix" if "open-mpi" in execute(MPIEXEC, "--version").stdout else "pmi2"

@@ -29,6 +29,7 @@ def test_the_boundary_in_a_plain_script_gives_the_models_stress():
     assert distance(printed_numbers("boundary_in_dolfinx.py"), Model.load().tangent(radii) @ [1, 0, 0.5]) < 1e-4
 
 
+@pytest.mark.long
 def test_a_family_of_ones_own_goes_through_the_pipeline(tmp_path):
     execute(MPIEXEC, "-n", 2, sys.executable, ROOT / "examples/own_family.py", tmp_path)
     errors = summary_of(tmp_path)["tangent_error"]

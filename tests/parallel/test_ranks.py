@@ -158,6 +158,7 @@ def test_the_doctor_checks_each_component_under_a_launcher():
     assert printed.count("ok (error") == 5 and "2, on 1 host" in printed and "1 a rank" in printed
 
 
+@pytest.mark.long
 def test_2500_small_cells_leave_memory_flat_and_communicators_free():
     script = """if True:
         import numpy as np, psutil

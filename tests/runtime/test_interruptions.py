@@ -107,7 +107,7 @@ def test_an_exception_on_one_rank_ends_the_job(snapshots):
         from deepbnd_hpc.parallel import launch
         from deepbnd_hpc.engines.condensed.engine import CondensedEngine
         if launch.world().rank == 1:
-            CondensedEngine.unit_cells = lambda *_: 1 / 0
+            CondensedEngine.snapshot = lambda *_: 1 / 0
         from deepbnd_hpc.cli.main import main
         main()
     """
@@ -207,5 +207,5 @@ def test_a_full_disk_is_named_and_spoils_nothing(tiny_copy, tmp_path):
 
 def test_snapshots_that_would_not_fit_on_the_disk_are_refused_at_once(tmp_path, monkeypatch):
     monkeypatch.setattr("shutil.disk_usage", lambda _: type("Usage", (), {"free": 10**6}))
-    with pytest.raises(InputError, match="disk space: .* needs 0.0677 GB"):
+    with pytest.raises(InputError, match="disk space: .* needs 0.0154 GB"):
         deepbnd_hpc.snapshots(MANY, tmp_path)

@@ -57,6 +57,7 @@ def test_it_matches_ngsolve(model):
 
 
 @pytest.mark.stack
+@pytest.mark.long
 def test_its_table_is_the_one_that_this_release_builds(model):
     radii = np.array([0.01, 0.2, 0.45])
     shipped = engine("condensed").parts[0].table

@@ -107,6 +107,7 @@ def test_other_physics_are_learned(material, tmp_path):
     assert max(errors[bc]["mean"] for bc in LEARNED) < errors["periodic"]["mean"] / 5
 
 
+@pytest.mark.long
 def test_a_model_for_a_range_of_contrast_serves_any_material_in_it_and_no_other(tmp_path):
     config = merged(
         CELLS_ONLY,
@@ -146,6 +147,7 @@ def test_spheres_go_through_the_pipeline_on_two_ranks(tmp_path):
 
 
 @pytest.mark.stack
+@pytest.mark.long
 def test_training_on_three_ranks_is_that_on_one(tmp_path):
     config = write_toml(
         tmp_path / "case.toml", merged(CELLS_ONLY, training={"epochs": 2, "batch": 32, "optimiser": "adam"})

@@ -199,7 +199,8 @@ def read_stored_array(path: Path) -> Array:
     if array_kind(path) == "npy":
         try:
             return _as_numbers(path, np.load(path, mmap_mode="r", allow_pickle=False))
-        except (ValueError, OSError, EOFError, AttributeError) as error:
+        # NumPy reads the header as Python, so a damaged one may raise anything.
+        except Exception as error:
             raise InputError(f"{path} is not a whole .npy file of numbers: {error}") from error
     with reading(path, None) as file:
         names: list[str] = []

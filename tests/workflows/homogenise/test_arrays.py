@@ -71,6 +71,7 @@ def test_kellers_reciprocity(kind, fraction, ratio):
 
 
 @pytest.mark.parametrize(("kind", "fraction"), [("square", 0.785), ("square", 0.78539), ("hexagonal", 0.9068)])
+@pytest.mark.long
 def test_nearly_touching_fibres(kind, fraction):
     """Finite elements overestimate both factors of Keller's product, so it bounds their errors."""
     assert 1 < conductivity(kind, fraction, 1e4)[0, 0] * conductivity(kind, fraction, 1e-4)[1, 1] < 1 + 5e-4

@@ -137,6 +137,7 @@ def test_many_cores_come_from_one_solve_and_a_pattern_gives_its_own_tangent(tmp_
     assert distance(summary_of(tmp_path / "ranks")["reactions"]["right"], found["reactions"]["right"]) < 1e-6
 
 
+@pytest.mark.long
 def test_a_part_under_a_scan_is_nearer_to_the_resolved_scan_than_periodic_cores_are(tmp_path):
     scan = blobs((96, 192))
     phases = {"matrix": {"young": 1, "poisson": 0.3}, "inclusion": {"young": 10, "poisson": 0.3}}

@@ -100,6 +100,8 @@ class ResolvedLattice:
         """(cases, unknowns + 1) on rank 0, and no unknowns elsewhere. A rank numbers only its own rows of cells, and
         one more on each side."""
         if team.size > len(self.radii):
+            # PETSc starts on all ranks at once.
+            load("petsc4py.PETSc")
             own = team.split(int(team.rank >= len(self.radii)))
             return self.solve(own, cases, options) if team.rank < len(self.radii) else np.zeros((len(cases), 1))
         count, rows = len(self.radii), team.share(len(self.radii))

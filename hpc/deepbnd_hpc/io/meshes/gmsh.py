@@ -83,7 +83,7 @@ class _Numbers:
 
 
 def _sections(content: bytes) -> dict[str, list[bytes]]:
-    sections, at = defaultdict(list), 0
+    sections, at = defaultdict[str, list[bytes]](list), 0
     while start := _START.search(content, at):
         name, end = start[1].decode(), content.find(b"$End" + start[1], start.end())
         if end < 0 and name in _NEEDED:

@@ -132,7 +132,7 @@ class Network:
     def _transforms(self) -> tuple[Array | None, list[Array]]:
         """The outer factor of Hartley's transform, if it has two; and the inner one for even and for odd channels."""
         own = self.layout.symmetries
-        order, (*outer, inner) = own.factored[0], [factor.astype(np.float32) for factor in own.factored[1]]
+        order, (*outer, inner) = own.factored[0], own.factored[1]
         opposite = np.argsort(order)[own.frequencies.places[own.inversion][order]]
         return next(iter(outer), None), [inner, inner[opposite[: len(inner)]]]
 
@@ -146,7 +146,7 @@ class Network:
         (outer, inners), even = self._transforms, self.layout.symmetries.even
         parts, found = (own.reshape(len(own), -1, len(inners[0]), count) for own in (values, into))
         for inner, own in zip(inners, (slice(even), slice(even, None))):
-            np.matmul(inner, parts[own], out=found[own])
+            np.matmul(inner.astype(values.dtype), parts[own], out=found[own])
         if outer is not None:
             rows = into.reshape(-1, len(outer), len(inners[0]) * count)
             if compiled and len(outer) == 8:
@@ -154,7 +154,7 @@ class Network:
 
                 walsh(into.reshape(-1), rows.shape[2])
             else:
-                rows[:] = outer @ rows
+                rows[:] = outer.astype(values.dtype) @ rows
 
     def _terms(self, features: Array, dtype: type) -> Array:
         """(views × terms, N n)."""
