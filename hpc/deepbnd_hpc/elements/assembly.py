@@ -54,7 +54,10 @@ def _serendipity(kind: Element, size: int) -> Any:
     given: Any = cell, [], np.ascontiguousarray(span), places, matrices, 0, basix.MapType.identity
     if _is_old():
         wrapper = load("basix.ufl_wrapper")
-        return wrapper.VectorElement(wrapper.BasixElement(basix.create_custom_element(*given, False, 1, 2)), size)
+        own = basix.create_custom_element(*given, False, 1, 2)
+        # In 0.5 a vector of one part forgets that it is a custom element, and DOLFINx then reads a null pointer.
+        vector = type("VectorElement", (wrapper.VectorElement,), {"is_custom_element": True, "element": own})
+        return vector(wrapper.BasixElement(own), size)
     scalar = load("basix.ufl").custom_element(*given, basix.SobolevSpace.H1, False, 1, 2)
     return load("basix.ufl").blocked_element(scalar, shape=(size,))
 
