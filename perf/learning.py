@@ -54,7 +54,7 @@ def kind(name, folder):
     with h5py.File(folder / "model.h5") as file:
         epochs = np.diff(file["scattering/history"][:, 2])
     # The run may have shared its machine, so its stages count at their unhindered pace.
-    training = np.quantile(epochs, 0.05) * (len(epochs) + 1) + summary["seconds"]["basis"]
+    training = np.quantile(epochs, 0.05) * (len(epochs) + 1)
     calibration = SHIFTS * summary["settings"]["dataset"]["validation"] * np.median(times["deepbnd"])
     sets, estimates = {"test": summary, **summary["patterns"]}, ("error_estimate", "surrogate_error_estimate")
     return {

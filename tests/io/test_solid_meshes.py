@@ -6,6 +6,7 @@ import meshio
 import numpy as np
 import pytest
 from deepbnd_hpc import InputError, fe2
+from deepbnd_hpc.elements.gmsh_models import scratch_model
 from deepbnd_hpc.elements.groups import REGION, SURFACE
 from deepbnd_hpc.elements.node_sets import all_nodes
 from deepbnd_hpc.io.meshes.reader import read_mesh
@@ -33,6 +34,9 @@ def area(part, key):
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_format_gives_the_same_solid(tmp_path, kind):
     suffixes = ["msh", "msh2", "vtk", "mesh", "med", "inp", "bdf"][: -2 if kind == "hex27" else None]
+    with scratch_model({}) as gmsh:
+        has_med = "Med" in gmsh.option.getString("General.BuildOptions").split()
+    suffixes = [suffix for suffix in suffixes if has_med or suffix != "med"]
     box([tmp_path / f"a.{suffix}" for suffix in suffixes], kind, wavy=0.03, points=False, SaveElementTagType=2)
     box(tmp_path / "b.msh", kind, wavy=0.03, points=False, Binary=1)
     paths = [tmp_path / "b.msh", *(tmp_path / f"a.{suffix}" for suffix in suffixes)]
@@ -198,3 +202,12 @@ def test_two_pieces_that_overlap_are_refused(tmp_path, shift, is_refused):
             read_mesh(tmp_path / "two.vtu")
     else:
         assert len(read_mesh(tmp_path / "two.vtu").mesh.cells) == 2
+
+
+def test_a_curved_element_that_folds_over_is_made_straight(tmp_path):
+    corners = np.vstack([np.zeros(3), np.eye(3)])
+    points = np.vstack([corners, corners[[[0, 1], [1, 2], [0, 2], [0, 3], [1, 3], [2, 3]]].mean(axis=1)])
+    points[4] += [0, 0.9, 0.9]
+    meshio.write(tmp_path / "bent.vtu", meshio.Mesh(points, [("tetra10", [np.arange(10)])]))
+    with pytest.warns(UserWarning, match="folded over, as at .* and are made straight"):
+        assert read_mesh(tmp_path / "bent.vtu").mesh.weights.sum() == pytest.approx(1 / 6)

@@ -26,6 +26,7 @@ def test_one_material_is_its_own_answer(tmp_path, bc):
     assert worst(answers(found), PHASES["near"]) < 1e-9
 
 
+@pytest.mark.filterwarnings("ignore:.*folded over")
 def test_a_sphere_whose_sides_do_not_match_gives_ngsolves_answers(tmp_path):
     case = next(case for case in PHYSICS_REFERENCES if "cubic array" in case["name"])
     with solid(tmp_path / "a.msh", "tet10", 0.11) as model:
@@ -35,8 +36,7 @@ def test_a_sphere_whose_sides_do_not_match_gives_ngsolves_answers(tmp_path):
         model.occ.synchronize()
         name_group(model, 3, [3], "matrix")
         name_group(model, 3, [2], "inclusion")
-    with pytest.warns(UserWarning, match="folded over, as at .* and are made straight"):
-        found = homogenise(tmp_path / "a.msh", {"material": {"phases": case["phases"]}})
+    found = homogenise(tmp_path / "a.msh", {"material": {"phases": case["phases"]}})
     assert all(error(found[key][0], case[key]) < 3e-3 for key in ("tangent", "expansion", "conductivity"))
 
 
