@@ -18,6 +18,7 @@ HUGE = {
     ),
     "rows.inp": ("abaqus", DECK.replace("1, 2, 1, 1, 2, 5, 2", "1, 900000, 1, 1, 900000, 5, 2").encode()),
     "itself.inp": ("abaqus", b"*Node\n1, 0, 0\n*Include, input=itself.inp\n"),
+    "header.csv": ("tables", b"r1,r2,r" + b"9" * 400 + b"\n0.2,0.2,0.2\n"),
     "table.npy": ("tables", NPY),
     "volume.mha": (
         "images",

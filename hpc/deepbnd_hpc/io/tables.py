@@ -110,7 +110,7 @@ def after_preamble(path: Path) -> tuple[list[Row], Iterator[Row]]:
 
 def _numbered(row: Row) -> dict[str, int]:
     """Of a header: the highest number after each column name."""
-    found = [match for name in row.fields if (match := re.fullmatch(r"([^\W\d]+)(\d+)", _key(name)))]
+    found = [match for name in row.fields if (match := re.fullmatch(r"([^\W\d]+)(\d{1,9})", _key(name)))]
     if 2 * len(found) < len(row.fields):
         return {}
     return {match[1]: max(int(other[2]) for other in found if other[1] == match[1]) for match in found}

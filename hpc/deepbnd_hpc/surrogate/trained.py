@@ -15,7 +15,7 @@ from ..physics.material import Material
 from .estimate import Calibration
 from .predictor import Predictor
 
-BATCH, FEW = 128, 100
+BATCH, FEW, _FEWEST = 128, 100, 16
 
 
 class Guess(NamedTuple):
@@ -68,8 +68,10 @@ class Trained(ABC):
         """The range that it was trained over, if any."""
         return self.settings.get("dataset", {}).get("contrast")
 
-    def for_count(self, count: int) -> Self:
-        return replace(self, few=count <= FEW)
+    def for_count(self, count: int, once: bool = False) -> Self:
+        """A command predicts only `once`, so it waits for the compiler less willingly than a program does."""
+        unit_cells = count * self.problem.window.size**self.problem.window.dimension
+        return replace(self, few=count <= _FEWEST or (once and unit_cells <= 36 * FEW))
 
     def check_condition(self, bc: str) -> None:
         if bc not in self.conditions:

@@ -83,7 +83,7 @@ class CellSolver:
     """The cells to come, if that is known. For few an engine starts quickly, and for many it tunes itself."""
 
     def __post_init__(self) -> None:
-        self.model = self.model and self.model.for_count(self.count or MANY)
+        self.model = self.model and self.model.for_count(self.count or MANY, once=True)
 
     @cached_property
     def engine(self) -> Mixture:

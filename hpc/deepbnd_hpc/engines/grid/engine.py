@@ -28,7 +28,7 @@ _SPARE_WORK = 6e6
 """Voxels times iterations. Within this, a larger grid too goes beyond the default accuracy."""
 _SINGLE_CONTRAST = 100
 _CLAMPED_SLACK = 1000
-"""The stopping estimate of a clamped core is cautious. With this slack, its response is as exact as its window's."""
+"""The stopping estimate of a clamped core is cautious. With this slack, its response is still within about 1e-5."""
 
 
 def _is_single(material: Material, resources: Resources) -> bool:

@@ -1,6 +1,7 @@
 """How the symmetries act on the network's channels, and which of its weights they make equal.
 
 Each acts on every axis of a weight as a signed permutation, so tied weights make the network equivariant exactly.
+Model files store only the distinct weights, so the order of the channels and of the ties must never change.
 """
 
 from functools import cache, cached_property
