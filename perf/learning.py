@@ -27,7 +27,9 @@ KINDS |= {"ellipses": "ellipses", "spheres": "spheres"}
 
 def solver_of(name, model, bc, resolution=None):
     """As `homogenise` has it, with the estimate. A resolution is the voxels of spheres, or else a mesh size."""
-    changes = {"microstructure": {"voxels": resolution}, "micro": {"accuracy": 1e-4}} if isinstance(resolution, int) else {}
+    changes = (
+        {"microstructure": {"voxels": resolution}, "micro": {"accuracy": 1e-4}} if isinstance(resolution, int) else {}
+    )
     changes |= {"micro": {"engine": "fem", "mesh_size": resolution}} if isinstance(resolution, float) else {}
     job = Job(Team(), Team(), load_settings(name, changes, bc=bc, model=None if bc == "hf" else str(model)))
     solver = lattice_solver(*with_model(job), job.settings.window.typical_cells(), count=10_000)

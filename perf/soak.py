@@ -129,10 +129,13 @@ def with_kills(arguments, seconds, most, counts):
 
 def with_full_disk(arguments, disk, seconds, counts):
     run = Run(arguments, 2)
-    run.ends_within(random.uniform(0.2, 0.5) * seconds)
-    with suppress(OSError), open(disk / "ballast", "wb", buffering=0) as ballast:
-        while ballast.write(bytes(2**20)):
-            pass
+    run.ends_within(random.uniform(0.1, 0.35) * seconds)
+    with open(disk / "ballast", "wb", buffering=0) as ballast:
+        # Whatever the job deletes is filled again.
+        while not run.ends_within(0.05):
+            with suppress(OSError):
+                while ballast.write(bytes(2**20)):
+                    pass
     text = run.finish()
     assert run.code != 0 and "space" in text, text
     (disk / "ballast").unlink()

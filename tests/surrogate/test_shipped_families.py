@@ -48,7 +48,9 @@ def test_the_surrogate_has_every_symmetry_and_its_estimate_does_not_turn(name):
     images = np.concatenate([problem.window.transform(cell, turn) for turn in problem.symmetries])
     tangents, turns = model.tangent(images, bc="surrogate"), problem.physics.on_loads(np.array(problem.symmetries))
     assert len(turns) == (48 if name == "spheres" else 8)
-    assert relative_error(tangents, turns @ tangents[0] @ turns.swapaxes(1, 2)).max() < (1e-6 if name == "spheres" else 1e-12)
+    assert relative_error(tangents, turns @ tangents[0] @ turns.swapaxes(1, 2)).max() < (
+        1e-6 if name == "spheres" else 1e-12
+    )
     assert np.ptp(estimates := model.error_estimate(images, "surrogate")) < 0.01 * estimates[0]
 
 
