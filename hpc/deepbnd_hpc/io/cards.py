@@ -109,7 +109,9 @@ def material_cards(result: dict[str, Any], dialect: str | None) -> str:
         "** The axes 1, 2 and 3 are the cell's x, y and z, and a section's normal is 3. Abaqus needs an *ORIENTATION.",
     ]
     for cell in range(count):
-        own = {key: result[key][cell] for key in ("tangent", "expansion", "conductivity", "density") if key in result}
+        own: dict[str, Any] = {
+            key: result[key][cell] for key in ("tangent", "expansion", "conductivity", "density") if key in result
+        }
         shares = ", ".join(
             f"{ascii(name)[:40]} {share:.6g}" for name, share in list(result["fractions"][cell].items())[:4]
         )

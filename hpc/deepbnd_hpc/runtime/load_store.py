@@ -63,8 +63,14 @@ class LoadFiles(LoadStore):
             return
 
         def write_slab() -> None:
-            with replacing(self.folder / f"{name}-{planes.start}-{planes.stop}.npy") as temporary:
-                np.save(temporary, values)
+            with (
+                replacing(self.folder / f"{name}-{planes.start}-{planes.stop}.npy") as temporary,
+                open(temporary, "wb") as file,
+            ):
+                # np.save would not say that the disk is full.
+                whole = np.ascontiguousarray(values)
+                np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(whole))
+                file.write(whole.data)
 
         team.together(write_slab)
         record = {"format_version": FORMAT_VERSION, "slabs": team.gather((planes.start, planes.stop)), "notes": notes}

@@ -40,7 +40,7 @@ def _profiles(window: Window, count: int, pattern: str, random: np.random.Random
         across = np.stack([column, row, column + row, column - row])[random.choice(4, count, p=[0.4, 0.4, 0.1, 0.1])]
         profile = (across + offset) // width % 2
     elif pattern == "checkered":
-        profile = sum((along + offset) // width for along in steps) % 2
+        profile = ((steps[:, None] + offset) // width).sum(axis=0) % 2
     else:
         angle = random.uniform(0, 2 * np.pi, (count, *ones))
         angle[::2] = np.round(angle[::2] / (np.pi / 2)) * np.pi / 2

@@ -1,6 +1,6 @@
 """A periodic window has no centre: it holds a core at each of its unit cells, which are numbered with x fastest."""
 
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 
 import numpy as np
 
@@ -72,7 +72,7 @@ class Shifts:
         *shape, cells, nodes, each = boundaries.shape
         copies = (self._on_core.T[..., None] * each + np.arange(each)).reshape(self._on_core.shape[1], -1)
         values = boundaries.reshape(*shape, cells * nodes * each)
-        return sum(values.take(copy, axis=-1) for copy in copies) / len(copies)
+        return reduce(np.add, (values.take(copy, axis=-1) for copy in copies)) / len(copies)
 
 
 @cache

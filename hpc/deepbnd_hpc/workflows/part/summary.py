@@ -74,7 +74,9 @@ def total_of(composites: list[Composite]) -> CellCounts:
     """What cannot be added up is the last one's."""
     if not composites:
         return CellCounts()
-    sums = {key: sum(getattr(own.cells, key) for own in composites) for key in ("count", "solved", "seconds")}
+    sums: dict[str, Any] = {
+        key: sum(getattr(own.cells, key) for own in composites) for key in ("count", "solved", "seconds")
+    }
     return replace(composites[-1].cells, **sums)
 
 
