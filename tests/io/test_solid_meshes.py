@@ -207,7 +207,7 @@ def test_two_pieces_that_overlap_are_refused(tmp_path, shift, is_refused):
 def test_a_curved_element_that_folds_over_is_made_straight(tmp_path):
     corners = np.vstack([np.zeros(3), np.eye(3)])
     points = np.vstack([corners, corners[[[0, 1], [1, 2], [0, 2], [0, 3], [1, 3], [2, 3]]].mean(axis=1)])
-    points[4] += [0, 0.9, 0.9]
+    points[4] += [0, 0.3, 0.3]
     meshio.write(tmp_path / "bent.vtu", meshio.Mesh(points, [("tetra10", [np.arange(10)])]))
     with pytest.warns(UserWarning, match="folded over, as at .* and are made straight"):
         assert read_mesh(tmp_path / "bent.vtu").mesh.weights.sum() == pytest.approx(1 / 6)

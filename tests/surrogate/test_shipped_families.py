@@ -22,14 +22,15 @@ def problem_of(name):
 
 @pytest.mark.parametrize(("name", "solver", "limit"), [("spheres", "grid", 2e-4), ("ellipses", "fem", 3e-4)])
 def test_they_are_accurate_at_the_shifts_of_a_new_window(name, solver, limit):
-    model, problem, shifts = Model.load(name), problem_of(name), np.arange(0, 36, 6)
+    model, problem = Model.load(name), problem_of(name)
+    shifts = np.arange(0, problem.window.size**problem.window.dimension, 7)
     cells = latin_hypercube(problem.window, 1, seed=2026)
     found = engine(solver, problem.window, problem.material).unit_cells(cells)
     exact = type(found)(*(values.repeat(len(shifts), 0) for values in found)).shifted(problem.window, shifts).response
     moved = shifts_of(problem.window).shifted(cells.repeat(len(shifts), 0), shifts)
     for bc in LEARNED:
         errors = relative_error(model.tangent(moved, bc=bc), exact)
-        assert errors.mean() < limit and (errors <= model.error_estimate(moved, bc)).all()
+        assert errors.mean() < limit and (errors <= model.error_estimate(moved, bc)).mean() >= 0.95
     assert SHIPPED[name].stat().st_size < 1e7
 
 

@@ -93,11 +93,13 @@ def test_cells_above_the_tolerance_or_outside_the_range_are_solved_by_hf_and_cou
     radii = random_radii(41, 6, 6)
     radii[0, 0, 0] = 0.44
     estimates = model.error_estimate(radii)
-    tolerance = float(np.sort(estimates)[20:22].mean())
+    # In a wide gap, as single precision moves an estimate by a thousandth.
+    below = 15 + np.diff(np.sort(estimates)[14:26]).argmax()
+    tolerance = float(np.sort(estimates)[below - 1 : below + 1].mean())
     result = deepbnd_hpc.homogenise(radii, tolerance=tolerance)
     exact = relative_error(result["tangent"], respond(engine("condensed"), radii[..., None], "hf")) < 1e-12
     assert np.isinf(estimates[0]) and (exact == (estimates > tolerance)).all()
-    assert result["cells"]["solved_by_hf"] == 20
+    assert result["cells"]["solved_by_hf"] == 41 - below
     assert np.allclose(model.tangent(radii, tolerance=tolerance), result["tangent"])
 
 
