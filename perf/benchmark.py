@@ -33,10 +33,13 @@ def in_parts(script, *arguments):
     return {part: found for line in lines for part, found in json.loads(line).items()}
 
 
-def medians(runs):
+def combined(runs, pick=statistics.median):
+    """A list holds the times of a training's epochs, which are picked one by one."""
     if isinstance(runs[0], dict):
-        return {key: medians([run[key] for run in runs]) for key in runs[0]}
-    return statistics.median(runs) if isinstance(runs[0], float) else runs[0]
+        return {key: combined([run[key] for run in runs], pick) for key in runs[0]}
+    if isinstance(runs[0], list):
+        return sum(map(pick, zip(*runs)))
+    return pick(runs) if isinstance(runs[0], float) else runs[0]
 
 
 def scaling(options, scratch):
@@ -45,7 +48,8 @@ def scaling(options, scratch):
     for _ in range(options.rounds):
         for n, done in runs.items():
             done.append(worker(options.launcher, n, "scaling.py", scratch / "work", options.size))
-    return {"rounds": options.rounds, "ranks": {n: medians(done) for n, done in runs.items()}, "runs": runs}
+    least, medians = ({n: combined(done, pick) for n, done in runs.items()} for pick in (min, statistics.median))
+    return {"rounds": options.rounds, "ranks": least, "medians": medians, "runs": runs}
 
 
 def growth(options, scratch):
@@ -59,10 +63,15 @@ def growth(options, scratch):
     return {
         "rounds": options.rounds,
         "bar": {"seconds": seconds, "bytes": peak, "ranks": ranks, "unknowns": unknowns},
-        "pod": [medians(runs) for runs in zip(*pods)],
+        "pod": [combined(runs) for runs in zip(*pods)],
         "pod_runs": pods,
         "cells": [worker(options.launcher, ranks, "growth.py", "cells", count, scratch) for count in (20_000, 200_000)],
     }
+
+
+def efficiency_of(kind, ranks, task, on_one_rank):
+    """A training has its time on one rank from the same run."""
+    return task.get("alone", on_one_rank[kind]) / task[kind] / (int(ranks) if kind == "strong" else 1)
 
 
 def plot(measured, path):
@@ -70,8 +79,8 @@ def plot(measured, path):
     ranks = sorted(map(int, measured))
     for axes, kind in zip(figure.subplots(1, 2, sharey=True), ("strong", "weak")):
         for name, task in measured["1"]["tasks"].items():
-            times = {n: run[name][kind] for n in ranks if name in (run := measured[str(n)]["tasks"])}
-            efficiency = [task[kind] / time / (n if kind == "strong" else 1) for n, time in times.items()]
+            times = {n: run[name] for n in ranks if name in (run := measured[str(n)]["tasks"])}
+            efficiency = [efficiency_of(kind, n, own, task) for n, own in times.items()]
             axes.plot(list(times), efficiency, "o-", label=name)
         axes.set(title=f"{kind} scaling", xscale="log", xlabel="ranks", ylabel="parallel efficiency", ylim=(0, 1.15))
         axes.set_xticks(ranks, list(map(str, ranks)))
@@ -87,7 +96,7 @@ def write_page(results, folder):
         plot(found["scaling"]["ranks"], folder / "images/scaling.png")
         found["projected"] = projection.project(found["scaling"]["ranks"]["1"])
     template = jinja2.Template((HERE / "performance.md.j2").read_text(), trim_blocks=True, keep_trailing_newline=True)
-    (folder / "performance.md").write_text(template.render(model=projection, **found))
+    (folder / "performance.md").write_text(template.render(model=projection, efficiency=efficiency_of, **found))
 
 
 MEASUREMENTS = {"speed": speed, "materials": materials, "scaling": scaling, "growth": growth}

@@ -4,12 +4,15 @@ import json
 import shutil
 import sys
 import time
+from collections import defaultdict
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 from deepbnd_hpc.geometry.lattice.sampling import latin_hypercube
 from deepbnd_hpc.io.records import plain
 from deepbnd_hpc.parallel import launch
+from deepbnd_hpc.parallel.team import Team
 from deepbnd_hpc.report.parts import part_fields
 from deepbnd_hpc.runtime.job import Job
 from deepbnd_hpc.settings.reading import load_settings
@@ -24,8 +27,10 @@ from deepbnd_hpc.workflows.model_choice import with_model
 from deepbnd_hpc.workflows.part.case import build_case
 from deepbnd_hpc.workflows.part.outcome import fields_of, write_piece
 from deepbnd_hpc.workflows.part.reading import read_part
+from timing import seconds
 
 FEW_RANKS = 16
+EPOCHS, STEPS = 10, 4
 WORLD, FOLDER, FACTOR = launch.world(), Path(sys.argv[1]), float(sys.argv[2])
 PROBLEM = load_settings(None).problem
 
@@ -51,7 +56,7 @@ def make_snapshots(engine):
 
 def fe2_cells(bc):
     def measure(count):
-        solver = lattice_solver(*with_model(job_for(micro={"bc": bc})), PROBLEM.window.typical_cells())
+        solver = lattice_solver(*with_model(job_for(micro={"bc": bc})), PROBLEM.window.typical_cells(), count=10_000)
         cells = latin_hypercube(solver.job.settings.window, count if WORLD.rank == 0 else 1, 0)
         return timed(lambda: solver.solve_into(FOLDER / "cells.h5", cells))
 
@@ -68,29 +73,39 @@ def pod(count):
     return timed(lambda: compute_basis(WORLD, PROBLEM, traces, "axial", True))
 
 
-def training(batch, steps=40):
-    settings = job_for(training={"architecture": "gated", "batch": batch, "epochs": steps // 4}).settings
-    traces = np.random.RandomState(0).normal(size=(4 * batch, 3, 160))
-    data = Samples(latin_hypercube(settings.window, 4 * batch, 0), traces, traces / 100)
+def dense(team, batch, device):
+    settings = job_for(training={"architecture": "gated", "batch": batch, "epochs": EPOCHS}).settings
+    traces = np.random.RandomState(0).normal(size=(STEPS * batch, 3, 160))
+    data = Samples(latin_hypercube(settings.window, len(traces), 0), traces, traces / 100)
     basis = compute_basis(WORLD, PROBLEM, synthetic_traces(200), "axial", True).truncated(140)
-    device = devices.choose_device(WORLD)
     few = Samples(*(values[:8] for values in data))
-    with ddp.process_group(WORLD, ddp.backend_for(WORLD, device)):
-        recipe = settings.training.resolved()
-        trainer = Trainer(WORLD, PROBLEM, (data, few), basis, "axial", recipe, device.torch)
-        return timed(lambda: list(trainer.epochs()))
+    return Trainer(team, PROBLEM, (data, few), basis, "axial", settings.training.resolved(), device)
 
 
-def scattering(batch, epochs=2):
-    settings, random = job_for(training={"batch": batch, "epochs": epochs}).settings, np.random.RandomState(0)
-    recipe, device = settings.training.resolved(), devices.choose_device(WORLD)
-    outputs, moments = (
-        1 + random.normal(size=(512, 3, 36, size)) for size in (7, Moments(PROBLEM, recipe.channels).action.size)
-    )
-    data = Windows(latin_hypercube(settings.window, 512, 0), None, outputs, moments)
+def scattering(team, batch, device):
+    settings, random = job_for(training={"batch": batch, "epochs": EPOCHS}).settings, np.random.RandomState(0)
+    recipe, count = settings.training.resolved(), STEPS * batch // 36
+    sizes = (7, Moments(PROBLEM, recipe.channels).action.size)
+    outputs = [1 + random.normal(size=(count, 3, 36, size)) for size in sizes]
+    data = Windows(latin_hypercube(settings.window, count, 0), None, *outputs)
+    few = Windows(data.cells[:2], None, *(own[:2] for own in outputs))
+    return ScatteringTrainer(team, PROBLEM, (data, few), recipe, device)
+
+
+def trainings(trainer, batch):
+    """The seconds of each epoch. One rank alone takes turns with all ranks."""
+    device, ways = devices.choose_device(WORLD), {"alone": (Team(), batch)}
+    if WORLD.size > 1:
+        ways |= {"strong": (WORLD, batch), "weak": (WORLD, batch * WORLD.size)}
     with ddp.process_group(WORLD, ddp.backend_for(WORLD, device)):
-        trainer = ScatteringTrainer(WORLD, PROBLEM, (data, data), recipe, device.torch)
-        return timed(lambda: list(trainer.epochs())) * batch / 576
+        epochs, spent = {name: trainer(*way, device.torch).epochs() for name, way in ways.items()}, defaultdict(list)
+        for _, (name, own) in product(range(EPOCHS), epochs.items()):
+            taken = seconds(next, own) if name != "alone" or WORLD.rank == 0 else 0.0
+            arrival = WORLD.comm.Ibarrier()
+            while not arrival.Test():
+                time.sleep(0.002)
+            spent[name].append(max(WORLD.gather(taken)))
+    return {name: spent.get(name, spent["alone"]) for name in ("alone", "strong", "weak")}
 
 
 def cooks_membrane(triangles):
@@ -105,12 +120,12 @@ def macro_solve(triangles):
 
 
 TASKS = {
-    "snapshots, condensed": (make_snapshots("condensed"), 1024, "cells"),
+    "snapshots, condensed": (make_snapshots("condensed"), 512, "cells"),
     "snapshots, fem": (make_snapshots("fem"), 8, "cells"),
     "POD": (pod, 102400, "snapshots"),
-    "training, DDP": (training, 2048, "cells a batch, 40 steps"),
-    "scattering, DDP": (scattering, 576, "cores a batch, 64 steps"),
-    "FE² cells, hf": (fe2_cells("hf"), 2048, "cells"),
+    "training, DDP": (dense, 2048, "cells a batch, 40 steps"),
+    "scattering, DDP": (scattering, 576, "cores a batch, 40 steps"),
+    "FE² cells, hf": (fe2_cells("hf"), 4096, "cells"),
     "FE² cells, deepbnd": (fe2_cells("deepbnd"), 8192, "cells"),
     "FE² macro solve": (macro_solve, 20000, "triangles"),
 }
@@ -142,7 +157,7 @@ def serial_parts():
 
     return {
         "prepare_snapshots": timed(prepare),
-        "training_step": training(8) / 40,
+        "training_step": sum(trainings(dense, 8)["alone"]) / (EPOCHS * STEPS),
         "lay_out_per_cell": timed(lambda: solver._lay_out(FOLDER / "cells.h5", case.lattice.windows)) / triangles,
         "part_per_triangle": timed(lambda: cooks_membrane(triangles)) / triangles,
         "results_per_triangle": timed(results) / triangles,
@@ -155,10 +170,13 @@ def main():
         if name in ON_FEW_RANKS and WORLD.size > FEW_RANKS:
             continue
         size = base if name in ON_FEW_RANKS else max(4, round(FACTOR * base))
-        measure(size if name == "scattering, DDP" else max(4, size // 64))
-        strong = measure(size)
-        weak = measure(size * WORLD.size) if WORLD.size > 1 else strong
-        results["tasks"][name] = {"size": size, "unit": unit, "strong": strong, "weak": weak}
+        if name.endswith("DDP"):
+            times = trainings(measure, size)
+        else:
+            measure(max(4, size // 64))
+            times = {"strong": (strong := measure(size))}
+            times["weak"] = measure(size * WORLD.size) if WORLD.size > 1 else strong
+        results["tasks"][name] = {"size": size, "unit": unit, **times}
     results["serial"] = serial_parts() if WORLD.size == 1 else {}
     WORLD.on_root(lambda: (shutil.rmtree(FOLDER), print(json.dumps(results))))
 

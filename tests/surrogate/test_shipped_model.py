@@ -100,7 +100,7 @@ def test_cells_above_the_tolerance_or_outside_the_range_are_solved_by_hf_and_cou
     exact = relative_error(result["tangent"], respond(engine("condensed"), radii[..., None], "hf")) < 1e-12
     assert np.isinf(estimates[0]) and (exact == (estimates > tolerance)).all()
     assert result["cells"]["solved_by_hf"] == 41 - below
-    assert np.allclose(model.tangent(radii, tolerance=tolerance), result["tangent"])
+    assert relative_error(model.tangent(radii, tolerance=tolerance), result["tangent"]).max() < 1e-6
 
 
 def test_other_units_scale_the_tangent_and_another_material_is_refused(model):

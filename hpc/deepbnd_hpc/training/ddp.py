@@ -5,6 +5,7 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from inspect import signature
 from typing import Any
 
 import psutil
@@ -70,8 +71,27 @@ def process_group(team: Team, backend: str) -> Iterator[None]:
         distributed.destroy_process_group()
 
 
+def _mean_by_mpi(team: Team, bucket: Any) -> Any:
+    """MPI has shared memory and the fabric, where Gloo has sockets and threads that compete with the ranks."""
+    gradients, done = bucket.buffer(), load("torch").futures.Future()
+    team.add(gradients.div_(team.size).numpy())
+    done.set_result(gradients)
+    return done
+
+
+# PyTorch refuses a hook whose annotations are not its own types, and this module loads without PyTorch.
+_mean_by_mpi.__annotations__.clear()
+
+
 def replicate(team: Team, network: Any) -> Any:
     team.flush()
     if team.size == 1:
         return network
-    return load("torch").nn.parallel.DistributedDataParallel(network, broadcast_buffers=False)
+    wrapper = load("torch").nn.parallel.DistributedDataParallel
+    # The buffers are constants. Newer PyTorch renames the argument that says so.
+    is_renamed = "forward_sync_buffers" in signature(wrapper).parameters
+    unsynced = {"forward_sync_buffers" if is_renamed else "broadcast_buffers": False}
+    replica = wrapper(network, gradient_as_bucket_view=True, **unsynced)
+    if replica.device_type == "cpu":
+        replica.register_comm_hook(team, _mean_by_mpi)
+    return replica

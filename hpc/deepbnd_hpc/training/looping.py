@@ -63,6 +63,7 @@ class Loop(ABC):
             parameter.grad.add_(parameter.data, alpha=2 * self._recipe.l2)
         self._optimiser.param_groups[0]["lr"] = self._recipe.rate(step, steps)
         self._optimiser.step()
+        self._team.flush()
 
     def _weights(self) -> dict[str, Array]:
         return {name: value.cpu().numpy().copy() for name, value in self._network.state_dict().items()}

@@ -81,7 +81,8 @@ class _Tied(torch.nn.Module):
             self.register_buffer(key, torch.as_tensor(values), persistent=False)
         for key, values in {"shares": shares, "signs": ties.signs.ravel()}.items():
             self.register_buffer(key, torch.as_tensor(values, dtype=torch.float32), persistent=False)
-        self.slices = torch.nn.Parameter(torch.as_tensor(start((len(first), *self._shape[1:])), dtype=torch.float32))
+        values = start((len(first), *self._shape[1:]))
+        self.slices = torch.nn.Parameter(torch.empty(values.shape).copy_(torch.as_tensor(values)))
 
     def distinct(self) -> Any:
         return self.slices.new_zeros(self._size).index_add(0, self.places, self.slices.flatten() * self.shares)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from ..parallel.stack import load
 from ..parallel.team import Team
 
 _SIDES = ("left", "right", "back")
@@ -32,6 +33,8 @@ class Soap(torch.optim.Optimizer):
         for index in np.argsort(costs, kind="stable")[::-1]:
             self._owners[index] = int(work.argmin())
             work[self._owners[index]] += costs[index]
+        if self._team.size > 1:
+            self._pack(weights)
 
     def is_own(self, index: int) -> bool:
         return self._owners[index] == self._team.rank
@@ -45,17 +48,21 @@ class Soap(torch.optim.Optimizer):
             except torch.linalg.LinAlgError:
                 weight.fill_(np.nan)
         if self._team.size > 1:
-            self._share(weights)
+            self._share()
 
-    def _share(self, weights: list[Any]) -> None:
-        by_rank = [[w for w, owner in zip(weights, self._owners) if owner == rank] for rank in range(self._team.size)]
-        sizes = [sum(weight.numel() for weight in own) for own in by_rank]
-        sent = torch.cat([weights[0].new_zeros(0), *(weight.flatten() for weight in by_rank[self._team.rank])])
-        received = np.empty(sum(sizes), np.float32)
-        self._team.comm.Allgatherv(sent.cpu().numpy(), (received, sizes))
-        ordered = [weight for own in by_rank for weight in own]
-        for weight, values in zip(ordered, torch.from_numpy(received).split([weight.numel() for weight in ordered])):
-            weight.copy_(values.view_as(weight))
+    def _pack(self, weights: list[Any]) -> None:
+        """Move the weights into one array, rank after rank, so that sharing them copies nothing."""
+        ordered = [weights[index] for index in np.argsort(self._owners, kind="stable")]
+        self._packed = torch.cat([weight.data.flatten() for weight in ordered])
+        for weight, values in zip(ordered, self._packed.split([weight.numel() for weight in ordered])):
+            weight.data = values.view_as(weight)
+        self._sizes = np.bincount(self._owners, [weight.numel() for weight in weights], self._team.size).astype(int)
+
+    def _share(self) -> None:
+        on_host = self._packed.cpu()
+        self._team.comm.Allgatherv(load("mpi4py.MPI").IN_PLACE, (on_host.numpy(), self._sizes.tolist()))
+        if on_host is not self._packed:
+            self._packed.copy_(on_host)
 
     def _direction(self, state: dict[str, Any], gradient: Any) -> Any:
         (first, second), sides = self._betas, _SIDES[: gradient.ndim * (gradient.ndim > 1)]

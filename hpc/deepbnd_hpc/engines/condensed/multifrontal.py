@@ -4,7 +4,7 @@ import numpy as np
 from numba import uint64
 
 from ...aliases import Array
-from ..compiling import compiled
+from ..compiling import self_contained
 from .plan import TILE, Plan
 from .tiles import eliminate, eliminate_last
 
@@ -12,12 +12,12 @@ LOADS = 3
 """As many go through back-substitution at once."""
 
 
-@compiled(inline="always")
+@self_contained(inline="always")
 def _column(index: int, height: int) -> int:
     return uint64((index >> 3) * TILE * height + (index & 7))
 
 
-@compiled(fastmath=True)
+@self_contained(fastmath=True)
 def _evaluate(coefficients: Array, argument: float, terms: Array, values: Array) -> None:
     """The Chebyshev series of the distinct values, followed by their negatives. It takes six terms at a time."""
     distinct, previous, current = coefficients.shape[1], argument, 1.0
@@ -34,7 +34,7 @@ def _evaluate(coefficients: Array, argument: float, terms: Array, values: Array)
         values[uint64(distinct + i)] = -values[i]
 
 
-@compiled()
+@self_contained()
 def _add_cell(front: Array, height: int, places: Array, rows: int, entries: Array, values: Array) -> None:
     entry, stop = uint64(0), 0
     for place in places:
@@ -46,7 +46,7 @@ def _add_cell(front: Array, height: int, places: Array, rows: int, entries: Arra
         entry += uint64(stop)
 
 
-@compiled()
+@self_contained()
 def _add_child(front: Array, height: int, places: Array, rows: int, child: Array, skip: int, child_height: int) -> None:
     """Two columns at a time share the look-up of their rows."""
     for j in range(0, len(places) - 1, 2):
@@ -65,7 +65,7 @@ def _add_child(front: Array, height: int, places: Array, rows: int, child: Array
             front[target + uint64(TILE) * places[i]] += child[source + uint64(TILE) * i]
 
 
-@compiled(fastmath=True)
+@self_contained(fastmath=True)
 def _back_substitute(front: Array, pivots: int, height: int, labels: Array, solution: Array, local: Array) -> None:
     width = len(labels)
     for load in range(LOADS):
@@ -83,7 +83,6 @@ def _back_substitute(front: Array, pivots: int, height: int, labels: Array, solu
             solution[load, labels[i]] = local[load, i]
 
 
-@compiled(nogil=True)
 def solve(plan: Plan, coefficients: Array, arguments: Array, memory: Array, border: Array, wanted: Array) -> None:
     """For each row of `arguments` (n, unit cells), fill the condensed border rows and the wanted unknowns.
 
@@ -95,6 +94,20 @@ def solve(plan: Plan, coefficients: Array, arguments: Array, memory: Array, bord
     local = np.zeros((LOADS, plan.fronts[:, 4].max()), memory.dtype)
     for load in range(loads):
         solution[load, plan.border + load] = 1.0
+    _solve(plan, coefficients, arguments, memory, border, wanted, (values, terms, solution, local))
+
+
+@self_contained(nogil=True)
+def _solve(
+    plan: Plan,
+    coefficients: Array,
+    arguments: Array,
+    memory: Array,
+    border: Array,
+    wanted: Array,
+    scratch: tuple[Array, Array, Array, Array],
+) -> None:
+    (values, terms, solution, local), loads = scratch, wanted.shape[1]
     for sample in range(len(arguments)):
         first_input = 0
         for number in range(len(plan.fronts)):

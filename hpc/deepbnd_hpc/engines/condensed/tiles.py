@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ...aliases import Array
-from ..compiling import compiled
+from ..compiling import self_contained
 from .plan import TILE
 
 _INDEX = ir.IntType(64)
@@ -120,7 +120,7 @@ def _substitute_back(_: Any, memory: Any, tile: Any, pivot: Any, above: Any) -> 
     return types.void(memory, types.int64, types.int64, types.int64), emit
 
 
-@compiled(error_model="numpy", inline="always")
+@self_contained(error_model="numpy", inline="always")
 def _factorise_pivot(tile: Array) -> None:
     """Leaves U, with the reciprocals of its diagonal."""
     for k in range(TILE):
@@ -133,7 +133,7 @@ def _factorise_pivot(tile: Array) -> None:
                 tile[TILE * i + j] -= tile[TILE * k + i] * tile[TILE * k + j]
 
 
-@compiled(error_model="numpy")
+@self_contained(error_model="numpy")
 def eliminate(front: Array, pivots: int, height: int, width: int) -> None:
     """Factorise the first `pivots` rows, and leave the Schur complement in the tiles below them.
 
@@ -150,7 +150,7 @@ def eliminate(front: Array, pivots: int, height: int, width: int) -> None:
                     _substitute(front, tile, i * height + TILE * i)
 
 
-@compiled(error_model="numpy")
+@self_contained(error_model="numpy")
 def eliminate_last(front: Array, pivots: int, width: int) -> None:
     """Like `eliminate` for a front with one tile of further rows, but the factor of its further columns is not formed.
 
