@@ -17,6 +17,7 @@ from scipy.ndimage import gaussian_filter
 from timing import DEEPBND, HERE, watched
 
 EXAMPLE = HERE.parent / "examples/angle"
+ROUNDS = 2
 SIZES = {"small": 1.72, "large": 0.752}
 """Of the elements, for a hundred thousand unknowns and for a million."""
 
@@ -71,7 +72,12 @@ def bracket(folder):
     runs = [("small", ".msh", 2), *(("large", suffix, ranks) for suffix in (".msh", ".xdmf") for ranks in (1, 2))]
     cases = {(size, suffix): case_for(folder, SIZES[size], suffix) for size, suffix, _ in runs[::2]}
     solved(cases["small", ".msh"], 2)
-    return {f"{size}{suffix} {ranks}": solved(cases[size, suffix], ranks) for size, suffix, ranks in runs}
+    rounds = [[solved(cases[size, suffix], ranks) for size, suffix, ranks in runs] for _ in range(ROUNDS)]
+    return {
+        f"{size}{suffix} {ranks}": min(found, key=lambda own: own["seconds"])
+        | {"all": [own["seconds"] for own in found]}
+        for (size, suffix, ranks), *found in zip(runs, *rounds)
+    }
 
 
 def calculix(folder, size):
