@@ -1,4 +1,4 @@
-"""Several libraries bring their own HDF5, and the order of loading must not matter."""
+"""Several libraries bring their own HDF5 or BLAS, and the order of loading must not matter."""
 
 import sys
 
@@ -23,3 +23,12 @@ STARTS = {
 @pytest.mark.parametrize("start", STARTS)
 def test_h5py_and_netcdf_work_after_dolfinx(start, tmp_path):
     assert execute(sys.executable, "-c", STARTS[start] + ROUND_TRIP, cwd=tmp_path).stdout == "[1 2 3]\n"
+
+
+@pytest.mark.stack
+def test_pytorch_multiplies_batches_after_dolfinx():
+    program = (
+        "from deepbnd_hpc.parallel.stack import load; load('dolfinx.fem.petsc')\n"
+        "ones = load('torch').ones(8, 12, 12); print(int((ones @ ones).sum()))"
+    )
+    assert execute(sys.executable, "-c", program).stdout == f"{8 * 12**3}\n"

@@ -50,7 +50,9 @@ def _ddp(world: Team, _: Team) -> float:
     with process_group(world, backend_for(world, device)):
         replica = replicate(world, layer)
         replica(torch.full((1, 1), float(world.rank), device=device.torch)).sum().backward()
-    return abs(layer.weight.grad.item() - (world.size - 1) / 2) / world.size
+    # A batch of small products is what fails where PyTorch has bound to another library's BLAS.
+    ones = torch.ones(8, 12, 12, device=device.torch)
+    return abs(layer.weight.grad.item() - (world.size - 1) / 2) / world.size + (ones @ ones - 12).abs().max().item()
 
 
 def _model(*_: Team) -> float:

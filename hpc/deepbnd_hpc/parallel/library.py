@@ -1,7 +1,7 @@
-"""h5py and netCDF4, imported so that they also work in a program that has loaded DOLFINx first.
+"""h5py, netCDF4 and PyTorch, imported so that they also work in a program that has loaded DOLFINx first.
 
-The DOLFINx wheel and Debian's PETSc make the symbols of their own HDF5 global. The wheels of h5py and netCDF4 would
-bind to those, and then fail with "Not a datatype" or crash.
+The DOLFINx wheel and Debian's PETSc make the symbols of their own HDF5 and BLAS global. The wheels of h5py and netCDF4
+would bind to those, and then fail with "Not a datatype" or crash. PyTorch's would crash in a batch of small products.
 """
 
 import os
@@ -12,7 +12,7 @@ from typing import Any
 
 
 def import_apart(name: str) -> Any:
-    """Import a module so that it binds to the HDF5 that came with it."""
+    """Import a module so that it binds to the libraries that came with it."""
     flags = sys.getdlopenflags()
     if "dolfinx" in sys.modules or "petsc4py" in sys.modules:
         sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))

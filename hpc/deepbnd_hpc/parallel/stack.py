@@ -10,6 +10,7 @@ from typing import Any
 
 from ..errors import MissingStackError
 from . import signals
+from .library import import_apart
 
 REMEDY = "run `make setup` in a clone and use its .venv/bin, or see docs/install.md for the other ways"
 
@@ -30,7 +31,9 @@ def _mpich_is_prebuilt() -> bool:
 def load(name: str) -> Any:
     """Import a module of the stack, or say how to get it."""
     try:
-        if name not in ("gmsh", "basix") and not name.startswith("torch"):
+        if name.startswith("torch"):
+            import_apart("torch")
+        elif name not in ("gmsh", "basix"):
             # Open MPI does not start unless it finds ssh, even for one process.
             os.environ["PATH"] = os.environ.get("PATH") or os.defpath
             # Between hosts, MPICH's default transport (UCX) hangs on PETSc's receives from any source.
@@ -38,10 +41,9 @@ def load(name: str) -> Any:
                 os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
             if find_spec("dolfinx_solver"):
                 import_module("dolfinx_solver")
-            library = import_module(".library", __package__)
-            library.import_apart("h5py")
+            import_apart("h5py")
             if not name.startswith("mpi4py") and find_spec("netCDF4"):
-                library.import_apart("netCDF4")
+                import_apart("netCDF4")
         module = import_module(name)
     except ImportError as error:
         raise MissingStackError(f"this needs {name.split('.')[0]}, which does not load ({error}); {REMEDY}") from error

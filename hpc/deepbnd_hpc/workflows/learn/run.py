@@ -132,7 +132,6 @@ def run_until(
         todo = job.world.on_root(lambda: [name for name in names if not is_done(folder, name)])
         job.world.together(lambda: require(*(package for name in todo for package in STEPS[name].needs)))
         if "train" in todo:
-            # Loaded after DOLFINx, PyTorch would use PETSc's BLAS, and a resumed run would round differently.
             job.world.together(lambda: bool(load("torch")))
             train.check_device(job)
         for name in names:
