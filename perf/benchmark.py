@@ -100,9 +100,8 @@ def write_page(results, folder):
 
 
 MEASUREMENTS = {"speed": speed, "materials": materials, "scaling": scaling, "growth": growth}
-
-
-MEASUREMENTS |= {name: lambda *_, name=name: in_parts(f"{name}.py") for name in ("grid", "parts", "tables", "soak")}
+SCRIPTS = ("grid", "parts", "tables", "training", "soak")
+MEASUREMENTS |= {name: lambda *_, name=name: in_parts(f"{name}.py") for name in SCRIPTS}
 MEASUREMENTS["learning"] = lambda options, _: in_parts("learning.py", options.runs)
 
 

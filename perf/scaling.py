@@ -93,10 +93,10 @@ def scattering(team, batch, device):
 
 
 def trainings(trainer, batch):
-    """The seconds of each epoch. One rank alone takes turns with all ranks."""
+    """The seconds of each epoch. One rank alone takes turns with all ranks, and with a copy of itself on each."""
     device, ways = devices.choose_device(WORLD), {"alone": (Team(), batch)}
     if WORLD.size > 1:
-        ways |= {"strong": (WORLD, batch), "weak": (WORLD, batch * WORLD.size)}
+        ways |= {"strong": (WORLD, batch), "weak": (WORLD, batch * WORLD.size), "copies": (Team(), batch)}
     with ddp.process_group(WORLD, ddp.backend_for(WORLD, device)):
         epochs, spent = {name: trainer(*way, device.torch).epochs() for name, way in ways.items()}, defaultdict(list)
         for _, (name, own) in product(range(EPOCHS), epochs.items()):
@@ -105,7 +105,7 @@ def trainings(trainer, batch):
             while not arrival.Test():
                 time.sleep(0.002)
             spent[name].append(max(WORLD.gather(taken)))
-    return {name: spent.get(name, spent["alone"]) for name in ("alone", "strong", "weak")}
+    return {name: spent.get(name, spent["alone"]) for name in ("alone", "strong", "weak", "copies")}
 
 
 def cooks_membrane(triangles):
@@ -120,13 +120,13 @@ def macro_solve(triangles):
 
 
 TASKS = {
-    "snapshots, condensed": (make_snapshots("condensed"), 512, "cells"),
+    "snapshots, condensed": (make_snapshots("condensed"), 1024, "cells"),
     "snapshots, fem": (make_snapshots("fem"), 8, "cells"),
     "POD": (pod, 102400, "snapshots"),
     "training, DDP": (dense, 2048, "cells a batch, 40 steps"),
     "scattering, DDP": (scattering, 576, "cores a batch, 40 steps"),
-    "FE² cells, hf": (fe2_cells("hf"), 4096, "cells"),
-    "FE² cells, deepbnd": (fe2_cells("deepbnd"), 8192, "cells"),
+    "FE² cells, hf": (fe2_cells("hf"), 8192, "cells"),
+    "FE² cells, deepbnd": (fe2_cells("deepbnd"), 24576, "cells"),
     "FE² macro solve": (macro_solve, 20000, "triangles"),
 }
 ON_FEW_RANKS = ("training, DDP", "scattering, DDP", "FE² macro solve")

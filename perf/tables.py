@@ -1,7 +1,6 @@
 """A long table of disc windows as a whole command, beside release a157b95; and the cost of larger windows."""
 
 import json
-import subprocess
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -17,9 +16,9 @@ from deepbnd_hpc.geometry.lattice.window import Window
 from deepbnd_hpc.parallel.team import Team
 from deepbnd_hpc.physics.material import Material
 from deepbnd_hpc.runtime.table_store import CachedTables
-from timing import DEEPBND, HERE, seconds, watched
+from timing import DEEPBND, released, seconds, watched
 
-RELEASE, COUNT, ROUNDS = "a157b95", 10_000, 3
+COUNT, ROUNDS = 10_000, 3
 
 
 def engine_for(window, many):
@@ -29,14 +28,10 @@ def engine_for(window, many):
 
 def commands(folder):
     """The error is against degree 10 on all sides, in double precision."""
-    archive = subprocess.run(
-        ["git", "archive", RELEASE, "hpc"], cwd=HERE.parent, capture_output=True, check=True
-    ).stdout
-    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     cells = latin_hypercube(Window(), COUNT, 0)
     np.savetxt(folder / "cells.csv", cells.reshape(COUNT, -1), delimiter=",", fmt="%.17g")
     np.savetxt(folder / "first.csv", cells.reshape(COUNT, -1)[:1000], delimiter=",")
-    starts = {"release": ["env", f"PYTHONPATH={folder / 'hpc'}", *DEEPBND], "now": DEEPBND}
+    starts = {"release": released(folder), "now": DEEPBND}
 
     def run(name, table="cells.csv"):
         return watched([*starts[name], "homogenise", folder / table, "--bc", "hf", "-o", folder / f"{name}.h5"])[1]

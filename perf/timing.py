@@ -13,6 +13,7 @@ import psutil
 
 HERE = Path(__file__).parent
 DEEPBND = [sys.executable, "-m", "deepbnd_hpc"]
+RELEASE = "a157b95"
 
 
 def seconds(action, *arguments):
@@ -24,6 +25,13 @@ def seconds(action, *arguments):
 def machine():
     names = [line.split(": ")[1] for line in Path("/proc/cpuinfo").read_text().splitlines() if "model name" in line]
     return f"{len(os.sched_getaffinity(0))} cores of an {names[0] if names else platform.machine()}"
+
+
+def released(folder):
+    """The command of the release, which is unpacked into `folder`."""
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=HERE.parent, capture_output=True, check=True).stdout
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return ["env", f"PYTHONPATH={folder / 'hpc'}", *DEEPBND]
 
 
 def watched(command):
