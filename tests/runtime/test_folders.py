@@ -91,6 +91,7 @@ def check_bar(results, folder):
     assert errors["mirror", "macro", "hf"]["l2"] < min(0.015, errors["mirror", "macro", "periodic"]["l2"])
 
 
+@pytest.mark.long
 def test_the_studies_and_their_report(tiny_copy):
     study = {
         "modes": [2, 20],

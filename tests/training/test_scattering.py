@@ -102,6 +102,7 @@ def test_no_window_is_in_two_sets_in_any_shift(run):
     ],
     ids=["carbon", "pores", "conduction without mirrors"],
 )
+@pytest.mark.long
 def test_other_physics_are_learned(material, tmp_path):
     errors = deepbnd_hpc.run(merged(CELLS_ONLY, material=material, dataset={"patterns": 0}), tmp_path)["tangent_error"]
     assert max(errors[bc]["mean"] for bc in LEARNED) < errors["periodic"]["mean"] / 5

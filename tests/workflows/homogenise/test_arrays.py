@@ -45,6 +45,7 @@ def test_the_core_of_a_window_matches_ngsolve_without_a_model(engine, limit):
 
 
 @pytest.mark.parametrize("bc", ["hf", "periodic", "linear", "traction"])
+@pytest.mark.long
 def test_the_engines_agree_on_phases_without_any_symmetry(bc):
     """The table would erase the couplings if it were averaged over symmetries that these phases lack."""
     config = {"material": section({"matrix": random_phase(1), "inclusion": random_phase(2, 8)})}

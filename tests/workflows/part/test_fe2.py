@@ -234,6 +234,7 @@ def test_hinged_and_inverted_meshes_are_refused_on_all_ranks(tmp_path):
     assert "is inverted" in refusal("inverted.inp", holders=1)
 
 
+@pytest.mark.long
 def test_the_plane_bracket_of_the_examples(tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     cli("fe2", "examples/bracket/bracket.toml", "--out", "runs/bracket", cwd=tmp_path)
