@@ -132,6 +132,7 @@ def run_until(
         todo = job.world.on_root(lambda: [name for name in names if not is_done(folder, name)])
         job.world.together(lambda: require(*(package for name in todo for package in STEPS[name].needs)))
         if "train" in todo:
+            # A PyTorch that does not load is refused before the earlier stages have spent their time.
             job.world.together(lambda: bool(load("torch")))
             train.check_device(job)
         for name in names:
