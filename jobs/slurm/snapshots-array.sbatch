@@ -32,6 +32,10 @@ for module in "${MODULES[@]}"; do module load "$module" || exit 1; done
 # Where a site sets SBATCH_EXPORT=NONE, the ranks would start without these modules.
 export SLURM_EXPORT_ENV=ALL
 
+# MPICH names its shared memory after the step, and a run that was killed as it started leaves that behind.
+# Empty steps give each restart a number of its own.
+for ((step = 0; step < ${SLURM_RESTART_COUNT:-0}; step++)); do "${LAUNCHER[@]}" true; done
+
 # The launcher runs in the background, so that this shell can pass a signal on and wait again.
 "${LAUNCHER[@]}" "${DEEPBND[@]}" "${ARGUMENTS[@]}" &
 launcher=$! signalled=

@@ -1,9 +1,11 @@
 import os
 import pty
+import secrets
 import shlex
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from support import (
@@ -28,6 +30,7 @@ SlurmctldHost=localhost(127.0.0.1)
 SlurmctldPort={ports[0]}
 SlurmdPort={ports[1]}
 SlurmUser=root
+FirstJobId={first_job}
 AuthType=auth/munge
 AuthInfo=socket={folder}/munge.sock,cred_expire=5
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
@@ -66,7 +69,9 @@ def slurm(needs, tmp_path_factory):
     """A one-node Slurm of its own, on loopback. Gives the environment that reaches it."""
     needs("slurmctld", "slurmd", "munged", "mungekey")
     folder = tmp_path_factory.mktemp("slurm")
-    (folder / "slurm.conf").write_text(CONFIGURATION.format(folder=folder, ports=[free_port(), free_port()]))
+    # MPICH names its shared memory after the job's number, so two Slurms on one host must not count alike.
+    own = {"ports": [free_port(), free_port()], "first_job": 1 + secrets.randbelow(60_000_000)}
+    (folder / "slurm.conf").write_text(CONFIGURATION.format(folder=folder, **own))
     env, daemons = {"SLURM_CONF": str(folder / "slurm.conf")}, []
 
     def start(*command):
@@ -98,6 +103,13 @@ def logs(folder):
     return "".join(path.read_text() for path in sorted(folder.rglob("slurm-*.out")))
 
 
+def with_mpi(env, *folders):
+    """What a template needs to find the command, first in these folders, and to start its ranks."""
+    path = os.pathsep.join([*map(str, folders), os.path.dirname(sys.executable), os.environ["PATH"]])
+    kind = "pmix" if "open-mpi" in execute(MPIEXEC, "--version").stdout else "pmi2"
+    return env | {"PATH": path, "SLURM_MPI_TYPE": kind}
+
+
 @pytest.mark.stack
 def test_submit_chains_an_array_and_the_stages_in_a_folder_with_an_awkward_name(slurm, tiny_run, tmp_path):
     section = {"name": AWKWARD, "partition": "debug", "time": "10:00", "snapshots": {"array": 2, "tasks_per_node": 1}}
@@ -124,16 +136,52 @@ def test_the_tutorial_for_a_cluster(slurm, tmp_path):
 @pytest.mark.long
 def test_a_template_submitted_by_hand_requeues_itself_on_usr1(slurm, tmp_path):
     config = write_toml(tmp_path / "many.toml", merged(MANY, dataset={"train": 6000}))
-    stack = "pmix" if "open-mpi" in execute(MPIEXEC, "--version").stdout else "pmi2"
-    env = slurm | {"PATH": f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}", "SLURM_MPI_TYPE": stack}
     job = execute(
-        "sbatch", "--parsable", ROOT / "jobs/slurm/snapshots.sbatch", config, "out", env=env, cwd=tmp_path
+        "sbatch", "--parsable", ROOT / "jobs/slurm/snapshots.sbatch", config, "out", env=with_mpi(slurm), cwd=tmp_path
     ).stdout.strip()
     wait_for_chunks(tmp_path / "out/snapshots.h5", "snapshots")
     execute("scancel", "--batch", "--signal=USR1", job, env=slurm)
     drain(slurm)
     assert "stopped by SIGUSR1" in logs(tmp_path) and "going on" in logs(tmp_path), logs(tmp_path)
     assert (tmp_path / "out/snapshots.h5").exists()
+
+
+CUT_SHORT_ONCE = """#!/usr/bin/env python
+import os
+{start}
+total = comm.allreduce(1 + comm.rank)
+if "SLURM_RESTART_COUNT" not in os.environ:
+    with open("mapped", "a") as mapped:
+        mapped.writelines(line.split()[5] + "\\n" for line in open("/proc/self/maps") if "/mpich_shm_" in line)
+    comm.Barrier()
+    os._exit(75)
+os.write(1, b"sum %d\\n" % total)
+"""
+OWN_SCRIPT = """#!/bin/bash
+#SBATCH --ntasks=2 --open-mode=append
+srun --kill-on-bad-exit=1 deepbnd || ((SLURM_RESTART_COUNT)) || scontrol requeue "$SLURM_JOB_ID"
+"""
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("script", "start"),
+    [
+        (ROOT / "jobs/slurm/snapshots.sbatch", "from mpi4py.MPI import COMM_WORLD as comm"),
+        ("own.sbatch", "from deepbnd_hpc.parallel import launch; comm = launch.world().comm"),
+    ],
+    ids=["a template, as MPI starts", "a script of one's own, later"],
+)
+def test_a_job_that_was_cut_short_starts_again_on_the_same_node(slurm, tmp_path, script, start):
+    """Its steps are numbered as before, and MPICH fails on finding its old shared memory."""
+    (tmp_path / "deepbnd").write_text(CUT_SHORT_ONCE.format(start=start))
+    (tmp_path / "deepbnd").chmod(0o755)
+    (tmp_path / "own.sbatch").write_text(OWN_SCRIPT)
+    execute("sbatch", script, "config", "out", env=with_mpi(slurm, tmp_path), cwd=tmp_path)
+    drain(slurm)
+    for name in (tmp_path / "mapped").read_text().split():
+        Path(name).unlink(missing_ok=True)
+    assert logs(tmp_path).count("sum 3") == 2, logs(tmp_path)
 
 
 def test_srun_without_mpi_support_is_caught(slurm, tmp_path):

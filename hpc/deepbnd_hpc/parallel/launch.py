@@ -55,7 +55,8 @@ def launched_size() -> tuple[str, int]:
 
 
 def world() -> "Team":
-    """All ranks of this job. MPI is not started for a lone process."""
+    """All ranks of this job, which must all ask. MPI is not started for a lone process."""
+    from .shared_memory import remove_name
     from .stack import load
     from .team import Team
 
@@ -69,6 +70,7 @@ def world() -> "Team":
             f"the launcher started {size} processes ({variable}), but MPI sees a world of 1: it does not belong to "
             f"{vendor}; use {find_mpiexec()}, or srun --mpi={'pmix' if vendor == 'Open MPI' else 'pmi2'}"
         )
+    remove_name(mpi.COMM_WORLD)
     return Team(mpi.COMM_WORLD)
 
 
