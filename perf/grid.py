@@ -53,9 +53,9 @@ def error(tangent, exact):
     return float(np.linalg.norm(tangent - exact) / np.linalg.norm(exact))
 
 
-def alternating(contenders, rounds=ROUNDS):
+def alternating(contenders):
     """The median seconds and the last tangent of each."""
-    runs = [[run(prepare()) for prepare in contenders.values()] for _ in range(rounds)]
+    runs = [[run(prepare()) for prepare in contenders.values()] for _ in range(ROUNDS)]
     return {
         name: (float(np.median([own[0] for own in found])), found[-1][1]) for name, found in zip(contenders, zip(*runs))
     }
@@ -106,7 +106,7 @@ def size(folder):
 def ranks(folder):
     image = ball(folder, 256)
     flags = {"one": (), "loads shared": ("-n", 2), "split": ("-n", 2, "--group-size", 2)}
-    found = alternating({name: partial(ours, image, *own) for name, own in flags.items()}, 1)
+    found = alternating({name: partial(ours, image, *own) for name, own in flags.items()})
     return {
         name: {
             "seconds": seconds,
